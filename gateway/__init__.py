@@ -1,0 +1,1 @@
+"""The daemon: a control core, and the adapters around it."""

@@ -1,0 +1,1 @@
+"""Users' files, read the same way by every command."""

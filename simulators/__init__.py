@@ -1,0 +1,1 @@
+"""Simulated chargers, cars and island; replay; the offline studies."""
