@@ -1,0 +1,86 @@
+"""Read `site.toml`, and name every fault in it at once."""
+
+import difflib
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from gateway.settings.consistency import inconsistencies
+from gateway.settings.model import Settings
+from readers.errors import InputError
+from readers.text import read_text
+
+
+def load_settings(path: Path) -> Settings:
+    try:
+        raw = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}; mend that line (text goes in quotes, and a "
+            "Windows path in 'single quotes')"
+        ) from None
+    return parse_settings(raw, path.resolve().parent, source=str(path))
+
+
+def parse_settings(raw: Mapping[str, Any], folder: Path, source: str = "settings") -> Settings:
+    """Check settings given as TOML's tables. Relative paths start from `folder`."""
+    raw = {"site": {}, "island": {}, **raw}
+    faults: list[tuple[str, str]] = []
+    settings = None
+    try:
+        settings = Settings.model_validate(raw, context={"folder": folder})
+    except ValidationError as error:
+        # A union reports once for each of its arms; the first says enough.
+        seen: dict[str, str] = {}
+        for detail in error.errors():
+            seen.setdefault(_place(raw, detail), _mend(detail))
+        faults += seen.items()
+    faults += inconsistencies(raw)
+    if faults or settings is None:
+        raise InputError(*(f"{source}: {place}: {mend}" for place, mend in faults))
+    return settings
+
+
+def _place(raw: Any, detail: ErrorDetails) -> str:
+    """The key as the file's author knows it: chargers["CP1"].max_a."""
+    place = ""
+    for step in detail["loc"]:
+        if isinstance(step, int) and isinstance(raw, list | tuple) and step < len(raw):
+            raw = raw[step]
+            name = raw.get("id") if isinstance(raw, Mapping) else None
+            place += f'["{name}"]' if isinstance(name, str) else f"[{step + 1}]"
+        elif isinstance(raw, Mapping) and (step in raw or detail["type"] == "missing"):
+            raw = raw.get(step)
+            place += f".{step}"
+    return place.lstrip(".")
+
+
+def _mend(detail: ErrorDetails) -> str:
+    """Never quotes the value, which may be a secret."""
+    match detail["type"]:
+        case "missing":
+            return "missing; add it"
+        case "extra_forbidden":
+            keys = _keys_beside(detail["loc"])
+            close = difflib.get_close_matches(str(detail["loc"][-1]).lower(), keys, n=1)
+            hint = f"did you mean {close[0]}?" if close else f"use one of {', '.join(keys)}"
+            return f"unknown key; {hint}"
+        case "tuple_type":
+            return "should be a list: [a, b] for values, [[name]] for tables"
+        case "model_type":
+            return "should be a table, as [name] starts one"
+    return detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+
+
+def _keys_beside(loc: tuple[int | str, ...]) -> list[str]:
+    model: Any = Settings
+    for step in loc[:-1]:
+        if isinstance(step, str) and step in model.model_fields:
+            model = model.model_fields[step].annotation
+            while get_origin(model) or not issubclass(model, BaseModel):
+                model = get_args(model)[0]
+    return list(model.model_fields)
