@@ -1,35 +1,11 @@
 import math
-from datetime import UTC, datetime
 
 import pytest
 
 from simulators.profiles import STATION_MAX, TX, TX_DEFAULT, Abilities, Limit, ProfileStore
+from tests.simulators.support import NOON, request
 
-NOON = datetime(2026, 1, 10, 12, tzinfo=UTC).timestamp()
 PROTOCOLS = ["1.6", "2.0.1", "2.1"]
-
-
-def request(store, purpose, periods, *, id=1, connector=1, level=0, unit="A", **extra):
-    kind = extra.pop("kind", "Absolute")
-    schedule = {
-        "chargingRateUnit": unit,
-        "chargingSchedulePeriod": [
-            {"startPeriod": start, "numberPhases": 1}
-            | (value if isinstance(value, dict) else {"limit": value})
-            for start, value in periods.items()
-        ],
-    }
-    if start := extra.pop("start", None if kind == "Relative" else "2026-01-10T12:00:00Z"):
-        schedule["startSchedule"] = start
-    if "duration" in extra:
-        schedule["duration"] = extra.pop("duration")
-    body = {"stackLevel": level, "chargingProfilePurpose": purpose, "chargingProfileKind": kind}
-    body |= ({"transactionId": 7} if purpose == TX else {}) | extra
-    if store.protocol == "1.6":
-        body |= {"chargingProfileId": id, "chargingSchedule": schedule}
-        return {"connectorId": connector, "csChargingProfiles": body}
-    body |= {"id": id, "chargingSchedule": [schedule | {"id": 1}]}
-    return {"evseId": connector, "chargingProfile": body}
 
 
 def install(store, *args, **options):
