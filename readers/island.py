@@ -1,0 +1,154 @@
+"""An island's demand and PV on one even grid of time."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from readers import columns
+from readers.errors import InputError
+from readers.hints import Hints, find_zone
+from readers.numbers import Floats
+from readers.series import Series, power_column, power_columns, read_series, series_in
+from readers.table import read_table
+from readers.times import DAY_S, iso
+
+MOST_STEPS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Island:
+    """Each value holds for `step_s` from its time. Gaps are filled from earlier values only."""
+
+    times_s: Floats
+    step_s: float
+    demand_kw: Floats
+    pv_kw: Floats  # zeros where there is none
+    measured: np.typing.NDArray[np.bool_]  # False where demand was filled in
+    notes: tuple[str, ...]  # for the user: what was skipped, filled or assumed
+
+    @property
+    def start_s(self) -> float:
+        return float(self.times_s[0])
+
+    @property
+    def end_s(self) -> float:
+        return float(self.times_s[-1]) + self.step_s
+
+    def resampled(self, step_s: float) -> "Island":
+        """Means over the whole steps of this length, counted from the epoch, that it covers."""
+        edges_s = step_s * np.arange(np.ceil(self.start_s / step_s), self.end_s // step_s + 1)
+
+        def means(values: Floats) -> Floats:
+            sums = np.r_[0.0, np.cumsum(values)] * self.step_s / step_s
+            at_edges: Floats = np.interp(edges_s, np.r_[self.times_s, self.end_s], sums)
+            return np.diff(at_edges).round(6)
+
+        measured = means(self.measured.astype(float)) > 0
+        return Island(
+            edges_s[:-1], step_s, means(self.demand_kw), means(self.pv_kw), measured, self.notes
+        )
+
+
+def read_island(
+    path: Path,
+    timezone: str | ZoneInfo | None = None,
+    hints: Hints | None = None,
+    pv_path: Path | None = None,
+    pv_kwp: float | None = None,
+) -> Island:
+    """Read demand, and PV from the same file or from `pv_path`.
+
+    `pv_kwp` scales PV that is given for an array of a stated size, as PVGIS's is.
+    """
+    table, zone, hints = read_table(path), find_zone(timezone), hints or Hints()
+    pv = None
+    if pv_path:
+        pv = read_series(pv_path, timezone, hints, "pv")
+    elif "pv" in hints.columns or columns.named(power_columns(table), "pv"):
+        own = replace(table, skipped={}, notes=[])
+        pv = series_in(own, power_column(table, "pv", hints), zone, hints)
+    demand = series_in(table, power_column(table, "demand", hints), zone, hints)
+    times_s, demand_kw = _even(demand, demand.times_s[0])
+    notes = [f"{path}: {note}" for note in demand.notes]
+    pv_kw = np.zeros(len(times_s))
+    if pv:
+        notes += [f"{pv.path}: {note}" for note in pv.notes]
+        pv_kw = _pv_scale(pv, pv_kwp, notes) * _pv_at(pv, times_s, demand.step_s, notes)
+    elif pv_kwp:
+        raise InputError(f"{path}: no PV column for --pv-kwp to scale; give --pv FILE")
+    else:
+        notes.append(f"{path}: no PV column was found, so there is no PV")
+    return Island(
+        times_s,
+        demand.step_s,
+        _filled(demand_kw, demand.step_s),
+        pv_kw,
+        ~np.isnan(demand_kw),
+        tuple(dict.fromkeys(notes)),
+    )
+
+
+def _even(series: Series, start_s: float) -> tuple[Floats, Floats]:
+    """Means on an even grid, with NaN in the gaps."""
+    places = ((series.times_s - start_s) / series.step_s + 0.2).astype(np.int64)
+    if places[-1] > min(MOST_STEPS, 20 * len(places)):
+        after = np.diff(places).argmax()
+        raise InputError(
+            f"{series.path}: nothing between {iso(series.times_s[after])} and "
+            f"{iso(series.times_s[after + 1])}; mend the date, or keep one period in the file"
+        )
+    counts = np.bincount(places)
+    means = np.bincount(places, series.kw) / np.maximum(counts, 1)
+    return start_s + series.step_s * np.arange(len(counts)), np.where(counts, means, np.nan)
+
+
+def _filled(values: Floats, step_s: float) -> Floats:
+    """Hold the last value for an hour, and after that repeat the day before."""
+    values = values.copy()
+    day, held = max(round(DAY_S / step_s), 1), 0
+    gaps = np.flatnonzero(np.isnan(values)).tolist()
+    for before, place in zip([-2, *gaps], gaps, strict=False):
+        held = held + 1 if place == before + 1 else 1
+        values[place] = values[place - (day if held * step_s > 3600 and place >= day else 1)]
+    return values
+
+
+def _pv_scale(pv: Series, kwp: float | None, notes: list[str]) -> float:
+    if kwp is None:
+        if pv.kwp:
+            notes.append(f"{pv.path}: the PV is for {pv.kwp:g} kWp; --pv-kwp gives your own size")
+        return 1.0
+    if not pv.kwp:
+        raise InputError(f"{pv.path}: {pv.column!r} is for no stated size; leave out --pv-kwp")
+    return kwp / pv.kwp
+
+
+def _pv_at(pv: Series, times_s: Floats, step_s: float, notes: list[str]) -> Floats:
+    """PV over the demand's steps; a modelled year serves for any other."""
+    # PVGIS stamps each hour some minutes in, when the satellite passed.
+    start_s = pv.times_s[0] // pv.step_s * pv.step_s if pv.kwp else pv.times_s[0]
+    own_s, kw = _even(replace(pv, times_s=pv.times_s - pv.times_s[0] + start_s), start_s)
+    edges_s = np.r_[own_s, own_s[-1] + pv.step_s]
+    middle_s = times_s + step_s / 2
+    years = np.ceil((edges_s[0] - middle_s).clip(0) / DAY_S / 365.25)
+    years -= np.ceil((middle_s - edges_s[-1]).clip(0) / DAY_S / 365.25)
+    moved_s = middle_s
+    if (years != 0).mean() > (0.01 if pv.kwp else 0.5):
+        moved_s = middle_s + DAY_S * np.trunc(years * 365.25)
+        moved_s += DAY_S * (moved_s < edges_s[0]) - DAY_S * (moved_s > edges_s[-1])
+    covered = (edges_s[0] <= moved_s) & (moved_s <= edges_s[-1])
+    if covered.mean() < 0.5:
+        raise InputError(
+            f"{pv.path}: the PV, {iso(edges_s[0])} to {iso(edges_s[-1])}, does not cover the "
+            "demand's season; give a whole year"
+        )
+    if (covered & (abs(moved_s - middle_s) > DAY_S)).any():
+        notes.append(f"{pv.path}: PV was taken from the same dates of another year")
+    if not covered.all():
+        notes.append(f"{pv.path}: no PV for {(~covered).sum():,} steps, which were taken as 0")
+    sums = np.r_[0.0, np.cumsum(_filled(kw, pv.step_s))] * pv.step_s / step_s
+    before, after = (np.interp(moved_s + half, edges_s, sums) for half in (-step_s / 2, step_s / 2))
+    result: Floats = (after - before).round(6)
+    return result

@@ -1,0 +1,87 @@
+"""A column of numbers, with either decimal mark and any grouping of thousands."""
+
+import math
+import re
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from readers.hints import DecimalMark, Hints
+from readers.names import UNITS, Unit
+from readers.table import Column, Table, sample
+
+Floats = NDArray[np.float64]
+
+MISSING = {"", "-", "--", "–", "—", "na", "n/a", "n/e", "nan", "null", "none", "nd", "#n/a"}
+_SPACING = str.maketrans(dict.fromkeys(" \xa0\u202f\u2009'’") | {"−": "-"})
+_SUFFIX = re.compile(r"(?<=\d)[kmg]?wh?$", re.IGNORECASE)
+_FORM = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[G]\d{3})+)(?:[P]\d*)?|[P]\d+)(?:[eE][-+]?\d+)?"
+_SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
+    "point": re.compile(_FORM.replace("P", ".").replace("G", ",")),
+    "comma": re.compile(_FORM.replace("P", ",").replace("G", ".")),
+}
+
+
+def _bare(cell: str) -> str:
+    return _SUFFIX.sub("", cell.translate(_SPACING))
+
+
+def is_numeric(column: Column) -> bool:
+    cells = [_bare(cell) for cell in sample(column.cells) if cell.lower() not in MISSING]
+    numbers = sum(any(form.fullmatch(cell) for form in _SPELLINGS.values()) for cell in cells)
+    return not column.dated and 2 * numbers > len(cells)
+
+
+def unit_in_cells(table: Table, column: Column) -> Unit | None:
+    suffixes = (_SUFFIX.search(cell.translate(_SPACING)) for cell in set(column.cells))
+    units = {UNITS[suffix[0].lower()] for suffix in suffixes if suffix}
+    if len(units) > 1:
+        mixed = " and ".join(sorted(unit.name for unit in units))
+        raise table.fault(f"{column.name!r} mixes {mixed}; use one unit throughout")
+    return units.pop() if units else None
+
+
+def read_numbers(table: Table, column: Column, hints: Hints) -> Floats:
+    """NaN where a cell holds no number."""
+    bare = {cell: _bare(cell) for cell in set(column.cells)}
+    mark = hints.decimal or _evident_mark(bare.values()) or _likely_mark(table, column)
+    form = _SPELLINGS[mark]
+    marks = str.maketrans({",": None} if mark == "point" else {".": None, ",": "."})
+    values = {
+        cell: float(text.translate(marks)) if form.fullmatch(text) else math.nan
+        for cell, text in bare.items()
+    }
+    numbers = np.array([values[cell] for cell in column.cells])
+    return np.where(np.abs(numbers) < 1e15, numbers, np.nan)
+
+
+def _evident_mark(cells: Iterable[str]) -> DecimalMark | None:
+    """The mark by which more cells are numbers: 1,5 and 0.125 can be read in one way only."""
+    point, comma = _SPELLINGS["point"].fullmatch, _SPELLINGS["comma"].fullmatch
+    lead = sum(bool(point(cell)) - bool(comma(cell)) for cell in cells)
+    return "point" if lead > 0 else "comma" if lead < 0 else None
+
+
+def _likely_mark(table: Table, column: Column) -> DecimalMark:
+    """Settle a column whose every mark has three digits after it, as in 1,234."""
+    doubtful = (row for row, cell in enumerate(column.cells) if re.search(r"\d[.,]\d", cell))
+    if (row := next(doubtful, None)) is None:
+        return "point"
+    written: DecimalMark = "comma" if "," in column.cells[row] else "point"
+    if written == "point" and table.separator in (None, ","):
+        return "point"
+    others = (_bare(c) for other in table.columns if is_numeric(other) for c in sample(other.cells))
+    if mark := _evident_mark(others):
+        return mark
+    # Beside 1,234 a bare 987 suggests thousands; without one, custom decides.
+    hundreds = any(re.fullmatch(r"-?\d{3}", cell) for cell in column.cells)
+    if hundreds and table.separator == ",":
+        return "point"
+    if not hundreds and (written == "comma") == (table.separator == ";"):
+        return written
+    raise table.fault(
+        f"the mark in {column.cells[row]!r} could be a decimal mark or group thousands; "
+        "give --decimal point or --decimal comma",
+        row,
+    )
