@@ -2,19 +2,10 @@
 
 import math
 from dataclasses import dataclass, field
-from enum import StrEnum
 
 from simulators.car import Car
+from simulators.charger.faults import Fault
 from simulators.profiles import Abilities, Limit, ProfileStore
-
-
-class Fault(StrEnum):
-    IGNORES_PROFILES = "ignores-profiles"
-    WATTS_ONLY = "watts-only"
-    WRONG_CLOCK = "wrong-clock"
-    DROPS_LINK = "drops-link"
-    ANSWERS_LATE = "answers-late"
-    SLEEPING_CAR = "sleeping-car"
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,8 @@ from websockets.exceptions import WebSocketException
 from websockets.typing import Subprotocol
 
 from gateway.clock import Clock
-from simulators.charger.hardware import ChargerSpec, Fault
+from simulators.charger.faults import Fault
+from simulators.charger.hardware import ChargerSpec
 
 CALL, CALL_ERROR = 2, 4
 REDIAL_S = (2.0, 10.0)

@@ -10,7 +10,8 @@ from typing import Any
 from gateway.clock import Clock
 from simulators.car import Car
 from simulators.charger.dialect import Dialect
-from simulators.charger.hardware import ChargerSpec, Connector, Fault, Hardware, Session
+from simulators.charger.faults import Fault
+from simulators.charger.hardware import ChargerSpec, Connector, Hardware, Session
 from simulators.charger.link import Link, Message
 from simulators.charger.ocpp2 import Ocpp21, Ocpp201
 from simulators.charger.ocpp16 import Ocpp16
