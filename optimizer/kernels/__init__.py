@@ -1,0 +1,1 @@
+"""Compiled code. It takes the arrays of `layout`, and allocates nothing."""

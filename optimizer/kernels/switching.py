@@ -1,0 +1,125 @@
+"""One car's exact reply where it is off or at one power each way: dynamic programming.
+
+The state before a slot is how many slots it has charged, how many it has discharged, and what
+it did last, which prices changes and ramps exactly.
+"""
+
+import math
+
+from optimizer.kernels.compiler import inner, span
+from optimizer.kernels.layout import BIG, TINY_KW, TINY_KWH, Record
+from optimizer.kernels.measure import CHANGE_KW
+from optimizer.kernels.rounding import slot_cost
+from optimizer.kernels.valley import penalty
+from optimizer.problem import Floats
+
+Three = tuple[float, float, float]
+"""For idling, charging and discharging."""
+
+
+@inner
+def plain_cost(reply: Record, t: int, kw: float) -> float:
+    if not reply.lowest[t] - TINY_KW <= kw <= reply.highest[t] + TINY_KW:
+        return BIG if kw != 0 else float(reply.worth * 1e3)  # Idling is always possible.
+    cost = slot_cost(reply, t, kw)
+    if t + 1 == reply.last < reply.slots:
+        cost += reply.ramp * (kw - reply.old[t]) ** 2
+    return cost
+
+
+@inner
+def step_costs(reply: Record, t: int, before_kw: float, options: Three) -> Three:
+    """What it costs to go from `before_kw` to each option in slot t."""
+    same_kw = reply.old[t]  # The power at which the load's step stays as it is.
+    if t > reply.first:
+        same_kw += before_kw - reply.old[t - 1]
+    else:
+        before_kw = reply.present_kw
+    ramp, change = reply.ramp * (t > 0), reply.change
+    idle, up, down = options
+    return (
+        change * (abs(idle - before_kw) > CHANGE_KW) + ramp * (idle - same_kw) ** 2,
+        change * (abs(up - before_kw) > CHANGE_KW) + ramp * (up - same_kw) ** 2,
+        change * (abs(down - before_kw) > CHANGE_KW) + ramp * (down - same_kw) ** 2,
+    )
+
+
+@inner
+def switching_reply(
+    reply: Record, in_kw: float, out_kw: float, most_in: int, most_out: int, table: Floats
+) -> float:
+    """Set `power` to the best row of 0, in_kw and -out_kw that uses at most so many slots of each.
+
+    Returns its cost with penalties, or BIG, with `power` untouched, if `table` is too small.
+    """
+    first, length = reply.first, reply.last - reply.first
+    in_kwh, out_kwh = in_kw * reply.gain, out_kw * reply.loss
+    ceiling_kwh = max(reply.top[reply.last - 1], 0.0) + TINY_KWH
+    floor_kwh = min(reply.bottom[first], 0.0) - TINY_KWH
+    most_out = min(most_out, length)
+    most_in = int(min(most_in, length, (ceiling_kwh + most_out * out_kwh) / in_kwh))
+    # table[((slot x rows + discharged) x columns + charged) x 3 + last] is the cost to go.
+    rows, columns = most_out + 2, most_in + 2
+    layer = rows * columns * 3
+    if (length + 1) * layer > len(table):
+        return BIG
+    options = (0.0, in_kw, -out_kw)
+    for cell in span(length * layer, (length + 1) * layer):
+        table[cell] = 0.0
+
+    for step in range(length - 1, -1, -1):
+        t = first + step
+        if reply.due[t] > -BIG:
+            for out in range(most_out + 1):
+                for count in range(most_in + 1):
+                    missed = penalty(reply, reply.due[t] - count * in_kwh + out * out_kwh)
+                    cell = (step + 1) * layer + (out * columns + count) * 3
+                    for last in range(3):
+                        table[cell + last] += missed
+        idle, up = plain_cost(reply, t, options[0]), plain_cost(reply, t, in_kw)
+        down = plain_cost(reply, t, -out_kw) if most_out else BIG
+        from_idle = step_costs(reply, t, options[0], options)
+        from_up = step_costs(reply, t, in_kw, options)
+        from_down = step_costs(reply, t, -out_kw, options)
+        for out in range(min(most_out, step) + 1):
+            # Only the counts that the battery's bounds allow are ever read.
+            spent_kwh = out * out_kwh
+            fewest = max(math.ceil((floor_kwh + spent_kwh) / in_kwh), 0)
+            most = int(min(most_in, step - out, (ceiling_kwh + spent_kwh) / in_kwh))
+            up_below = min((reply.top[t] + TINY_KWH + spent_kwh) / in_kwh - 1, most_in - 1)
+            down_above = (reply.bottom[t] - TINY_KWH + spent_kwh + out_kwh) / in_kwh
+            down_above = down_above if out < most_out else BIG
+            here = table[step * layer + out * columns * 3 :]
+            onward = here[layer:]
+            lower = onward[columns * 3 :]
+            for count in range(fewest, most + 1):
+                cell = count * 3
+                if_idle = idle + onward[cell]
+                if_up = up + onward[cell + 4] if count <= up_below else BIG
+                if_down = down + lower[cell + 2] if count >= down_above else BIG
+                here[cell] = min(
+                    if_idle + from_idle[0], if_up + from_idle[1], if_down + from_idle[2]
+                )
+                here[cell + 1] = min(if_idle + from_up[0], if_up + from_up[1], if_down + from_up[2])
+                here[cell + 2] = min(
+                    if_idle + from_down[0], if_up + from_down[1], if_down + from_down[2]
+                )
+
+    count = out = 0
+    kw = 0.0
+    for step in range(length):
+        t = first + step
+        gained_kwh = count * in_kwh - out * out_kwh
+        cell = (step + 1) * layer + (out * columns + count) * 3
+        steps = step_costs(reply, t, kw, options)
+        kw, least = 0.0, plain_cost(reply, t, options[0]) + steps[0] + table[cell]
+        if count < most_in and gained_kwh + in_kwh <= reply.top[t] + TINY_KWH:
+            cost = plain_cost(reply, t, in_kw) + steps[1] + table[cell + 4]
+            if cost <= least:
+                kw, least = in_kw, cost
+        if out < most_out and gained_kwh - out_kwh >= reply.bottom[t] - TINY_KWH:
+            cost = plain_cost(reply, t, -out_kw) + steps[2] + table[cell + columns * 3 + 2]
+            kw = -out_kw if cost < least else kw
+        reply.power[t] = kw
+        count, out = count + (kw > 0), out + (kw < 0)
+    return float(table[0])

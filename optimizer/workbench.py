@@ -1,0 +1,275 @@
+"""The moves that a search makes on a model: sweeps of replies, prices, bounds and judging."""
+
+import threading
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optimizer import evaluator
+from optimizer.clock import Clock
+from optimizer.kernels.layout import (
+    BIG,
+    BOUND,
+    FIT,
+    LINK,
+    RELAX,
+    REPLY,
+    RULE,
+    SLOT_COST,
+    YIELD,
+    Costs,
+    Ints,
+    Rows,
+    State,
+)
+from optimizer.kernels.measure import SHORTFALL_KWH, tally
+from optimizer.kernels.prepare import link_rows
+from optimizer.kernels.sweep import assign, reprice, sweep
+from optimizer.kernels.valley import BELOW_MINIMUM, FAIR_RISE
+from optimizer.model import Model
+from optimizer.problem import Floats
+from optimizer.tune import P
+
+TABLE_CELLS = 2_000_000
+NO_PROBES = np.zeros((2, 0, 0))
+FEASIBLE_KW = 1e-6
+SAME_KWH = 1e-5
+STRICT = 1e4
+"""Within the limits a missing kWh is worth this many times more, which puts drivers first."""
+
+
+class Scratch(threading.local):
+    """Working memory for kernels, kept because fresh pages cost more than a small solve."""
+
+    def __init__(self) -> None:
+        self.replies = np.zeros(1, REPLY)
+        self.table = np.zeros(TABLE_CELLS)
+
+
+SCRATCH = Scratch()
+
+
+@dataclass(slots=True)
+class Candidate:
+    """A plan that keeps every limit."""
+
+    state: State
+    totals: Floats
+    objective: float
+    missing_kwh: float
+    """The shortfall that shared limits cause."""
+    hardship_kwh: float
+    """The same, counting for more the less evenly it is shared."""
+    score: float
+    """The objective, and the cost of moving cars off the previous plan."""
+
+
+def rows_of(model: Model, bands: int) -> Rows:
+    shared, (cars, slots) = model.shared, model.shape
+    sides = np.concatenate([shared.upper, -shared.lower])
+    rows = Rows(
+        upper=np.zeros((len(sides) + bands, slots)),
+        links=np.empty(2 * len(shared.member_limit) + bands * cars + 1, LINK),
+        link_start=np.zeros(cars + 1, np.int64),
+        ceiling=np.full(len(sides) + bands, BIG),
+    )
+    count = link_rows(
+        model.fleet,
+        shared.member_start,
+        shared.member_limit,
+        shared.member_weight,
+        sides,
+        bool(model.problem.count_export),
+        bands,
+        np.zeros((3, len(sides))),
+        rows,
+    )
+    return Rows(rows.upper[:count], rows.links, rows.link_start, rows.ceiling[:count])
+
+
+def copy_of(state: State) -> State:
+    return State(*(array.copy() for array in state))
+
+
+class Workbench:
+    """With a fuel objective, the first two rows are the band that the running sets allow."""
+
+    def __init__(self, model: Model, seed: int, clock: Clock) -> None:
+        self.clock = clock
+        self.model, self.costs = model, model.costs
+        self.bands = 2 if model.fuel_weight else 0
+        self.rows = rows_of(model, self.bands)
+        self.random = np.random.Generator(np.random.SFC64(seed))
+        self.everyone = np.arange(model.shape[0])
+        self.previous = np.zeros((0, model.shape[1]))
+        self.rules = np.zeros(1, RULE)
+        self.fair = False
+        self.calm = self.inertia = 0.0
+        cars = model.fleet.cars
+        # Cars between two looks at the clock: about a millisecond's work.
+        self.batch = 256 if not (cars["on_off"] * cars["discharge_kw"]).any() else 16
+        self.beyond_kwh: Floats = cars["beyond_kwh"]
+        self.scarcity: Floats = cars["priority"] / np.maximum(cars["need_kwh"], 1e-3)
+
+        self.baseline, load_kw = evaluator.baseline(model)
+        self.set_scales(load_kw)
+
+    @cached_property
+    def parks(self) -> Ints:
+        """A number for each car, the same for those on one supply."""
+        numbers: dict[tuple[str | None, int], int] = {}
+        homes = (
+            (car.supply, row if car.supply is None else 0)
+            for row, car in enumerate(self.model.problem.vehicles)
+        )
+        return np.array([numbers.setdefault(home, len(numbers)) for home in homes])
+
+    def set_scales(self, load_kw: Floats) -> None:
+        """Size every constant of the search by the prices that plug-and-charge meets."""
+        model, cars = self.model, self.model.fleet.cars
+        self.car_kw = max(float(cars["max_kw"].sum()) / max(len(cars), 1), 1e-3)
+        slope = evaluator.smooth_slope(self.costs, load_kw)
+        if model.stages and model.fuel_weight:
+            slope = slope + model.fuel_weight * model.stages.l_per_kw.max()
+        low, high = float(slope.min()), float(slope.max())
+        size = max(-low, high)
+        own = 0.0
+        if len(model.fleet.profiles) > 1:
+            own = float(np.abs(model.fleet.profiles[:, SLOT_COST]).max())
+        bend = (2 * self.costs.square + 4 * self.costs.ramp) * self.car_kw
+        spread = high - low + bend + self.costs.change / self.car_kw
+        if model.stages and model.fuel_weight:
+            spread += model.fuel_weight * float(model.stages.l_per_kw.max()) / 4
+        self.spread = max(spread, own / 10, size / 1000) or 1.0
+        """Of the price of one kW for one slot."""
+        gain = float(cars["gain"].min(initial=model.hours))
+        self.worth = (1.5 * (size + own + self.costs.wear_per_kw) + 2 * self.spread) / gain
+        self.stiffness = self.spread / self.car_kw * P["rho"]
+
+    def stake(self, objective: float) -> float:
+        """The gain over plug-and-charge, of which tolerances are shares."""
+        return max(abs(self.baseline - objective), self.spread * self.car_kw * 1e-3)
+
+    def idle(self) -> State:
+        return State(
+            power=np.zeros(self.model.shape),
+            load=self.model.net_kw.copy(),
+            usage=np.zeros(self.rows.upper.shape),
+            price=np.zeros(self.rows.upper.shape),
+            level=np.zeros(len(self.everyone)),
+        )
+
+    def shuffled(self) -> Ints:
+        return self.random.permutation(self.everyone)
+
+    def assign(self, state: State, which: Ints, source: Floats) -> None:
+        assign(self.model.fleet, self.rows, state, which, source, SCRATCH.replies)
+
+    def sweep(
+        self,
+        state: State,
+        mode: int,
+        order: Ints,
+        *,
+        stiffness: float = 0.0,
+        margin_kw: float = 0.0,
+        served: bool = False,
+        probes: Floats = NO_PROBES,
+        optional: bool = False,
+    ) -> float:
+        """Once time is up, an `optional` sweep stops and any other takes the cheapest replies."""
+        within, plain = mode >= YIELD, mode in (RELAX, BOUND)
+        unit = self.spread / self.car_kw
+        damping = unit * P["damp_bound" if mode == BOUND else "damp_fit" if within else "damp"]
+        if mode != BOUND:
+            damping = max(damping - 2 * self.costs.square, 0.0)
+        self.rules[0] = (
+            mode,
+            self.fair and mode != BOUND,
+            served,
+            self.worth * (STRICT if within else 1),
+            stiffness or self.stiffness,
+            damping,
+            margin_kw,
+            0.0 if plain else self.calm,
+            self.inertia,
+            0.5 if plain else self.random.uniform(0.2, 0.8),
+        )
+        table = SCRATCH.table[:0] if probes.size else SCRATCH.table
+        total = 0.0
+        for start in range(0, len(order), self.batch):
+            if self.clock.left() < 0:
+                if optional:
+                    break
+                table, self.rules["calm"] = table[:0], 0.0
+            total += sweep(
+                self.model.fleet,
+                self.rows,
+                self.costs,
+                state,
+                self.previous,
+                order[start : start + self.batch],
+                self.rules,
+                SCRATCH.replies,
+                table,
+                probes,
+            )
+        return total
+
+    def reprice(
+        self, state: State, step: float, margin_kw: float = 0.0
+    ) -> tuple[float, float, float]:
+        return reprice(self.rows, state, step, margin_kw)
+
+    def overloaded(self, state: State) -> bool:
+        usage, upper = state.usage[self.bands :], self.rows.upper[self.bands :]
+        return bool(usage.size and (usage - upper).max() > FEASIBLE_KW)
+
+    def repair(self, state: State) -> None:
+        """Make any power feasible. Cars that have somewhere else to go give way first."""
+        self.sweep(state, YIELD, self.shuffled())
+        for _ in range(3):
+            if not self.overloaded(state):
+                return
+            self.sweep(state, FIT, self.shuffled())
+        if self.overloaded(state):  # Cars that join an idle fleet one by one cannot overload it.
+            self.assign(state, self.everyone, np.zeros(self.model.shape))
+            self.sweep(state, FIT, self.shuffled())
+
+    def fleet_dual(self, state: State, served: bool, probes: Floats = NO_PROBES) -> float:
+        """At most what any feasible fleet pays, shortfall included, at the state's prices of load.
+
+        If `served`, that holds only for fleets without avoidable shortfall.
+        """
+        cars = self.sweep(state, BOUND, self.everyone, served=served, probes=probes)
+        limits = slice(self.bands, None)
+        return cars - float(np.vdot(state.price[limits], self.rows.upper[limits]))
+
+    def tangent(self, costs: Costs, load_kw: Floats) -> float:
+        """The tangent of these costs at this load, taken at an idle fleet."""
+        rise = evaluator.smooth_slope(costs, load_kw) @ (load_kw - self.model.net_kw)
+        return self.model.constant + evaluator.smooth_cost(costs, load_kw) - float(rise)
+
+    def avoidable_kwh(self, totals: Floats) -> Floats:
+        missing_kwh: Floats = totals[SHORTFALL_KWH] - self.beyond_kwh
+        return np.maximum(missing_kwh, 0.0)
+
+    def judge(
+        self, state: State, parent: Candidate | None = None, changed: Ints | None = None
+    ) -> Candidate:
+        """Given a parent, only the `changed` cars are counted again."""
+        if parent is None or changed is None:
+            totals = evaluator.totals_of(self.model, state.power)
+        else:
+            totals = parent.totals.copy()
+            tally(self.model.fleet, state.power, changed, totals)
+        objective = score = evaluator.objective_of(self.model, state.load, totals)
+        if self.inertia:
+            score += self.inertia * int((state.power != self.previous).any(axis=1).sum())
+        missing_kwh, hardship_kwh = self.avoidable_kwh(totals), 0.0
+        if missing_kwh.sum() > SAME_KWH:
+            rise = missing_kwh - np.log1p(self.scarcity * missing_kwh) / self.scarcity
+            below = np.maximum(missing_kwh - self.model.fleet.cars["spare_kwh"], 0.0)
+            hardship_kwh = float((missing_kwh + FAIR_RISE * rise + BELOW_MINIMUM * below).sum())
+        return Candidate(state, totals, objective, float(missing_kwh.sum()), hardship_kwh, score)
