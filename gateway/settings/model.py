@@ -75,7 +75,7 @@ class OcppSettings(Section):
     heartbeat_s: Annotated[int, Field(ge=1, le=86400)] = 60
     meter_interval_s: Annotated[int, Field(ge=1, le=3600)] = 60
     call_timeout_s: Positive = 30
-    max_messages_per_s: Positive = 100
+    max_messages_per_s: Positive = 500
 
 
 class MqttSettings(Section):
@@ -259,6 +259,7 @@ class Settings(Section):
     supplies: tuple[SupplySettings, ...] = ()
     chargers: tuple[ChargerSettings, ...] = ()
     gensets: tuple[GensetSettings, ...] = ()
+    feeder: None = None
 
     @property
     def objective(self) -> dict[Objective, float]:

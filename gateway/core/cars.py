@@ -1,0 +1,89 @@
+"""Cars that take less than they are offered: full, asleep, or with a small charger of their own."""
+
+import math
+
+from gateway.core.charger import Connector
+from gateway.core.needs import remaining_kwh
+from gateway.core.obedience import measured_a
+from gateway.core.schedule import HANDOVER_S
+from gateway.core.session import Rest, Session
+from gateway.core.site import Site
+from gateway.core.wanted import SLACK_A
+
+DRAWING_A = 1.0
+STILL_S = 180
+WAKE_PAUSE_S = 30
+# Some cars ignore anything less, so a wake-up offers this much.
+WAKE_A = 10
+SLACK_S = 60
+# A car on its own timer draws a little to test the supply, and then waits.
+TRIAL_KWH = 0.2
+
+
+def note_drawing(site: Site, connector: Connector, session: Session, now_s: float) -> None:
+    connector.drew, connector.still_since_s = True, None
+    if session.rest in ("full", "asleep"):
+        _rest(site, connector, session, now_s, None)
+
+
+def check_draw(site: Site, connector: Connector, session: Session, now_s: float) -> None:
+    """Judge a fresh sample for what it says of the car."""
+    meter, amps = connector.meter, measured_a(connector)
+    if amps < DRAWING_A:
+        return
+    note_drawing(site, connector, session, now_s)
+    if meter.power_kw < 0:
+        return
+    if connector.charger.settings.phases > 1:
+        if meter.current_a is None:
+            return  # low power may only mean that the car uses fewer phases
+        phases = round(meter.power_kw * 1000 / connector.charger.volts / amps)
+        session.phases = min(max(phases, 1), 3)
+
+    draws_a = session.draws_a
+    if draws_a and amps >= draws_a + 1:
+        draws_a = None
+    elif amps >= connector.limit_a - SLACK_A - 1 or meter.at_s < connector.raised_s + HANDOVER_S:
+        connector.slack_since_s = None
+    elif connector.slack_since_s is None:
+        connector.slack_since_s = meter.at_s
+    elif meter.at_s - connector.slack_since_s >= SLACK_S:
+        draws_a = max(math.ceil(amps), connector.car_min_a)
+    if draws_a != session.draws_a:
+        session.draws_a = draws_a
+        site.replan(now_s, "car")
+
+
+def watch_rest(site: Site, connector: Connector, session: Session, now_s: float) -> None:
+    if session.rest == "waking":
+        if connector.limit_a == 0 and now_s - connector.lowered_s >= WAKE_PAUSE_S:
+            session.woken, session.least_a = True, max(session.least_a, WAKE_A)
+            connector.drew = False
+            _rest(site, connector, session, now_s, None)
+        return
+    if site.metered(connector, now_s):
+        still = connector.meter.at_s >= connector.raised_s and measured_a(connector) < DRAWING_A
+    else:
+        still = connector.installed.status == "SuspendedEV"
+    offered = connector.limit_a > 0 and connector.charger.online and session.authorized
+    if session.rest or not (still and offered) or connector.need is None:
+        connector.still_since_s = None
+    elif connector.still_since_s is None:
+        connector.still_since_s = max(now_s, connector.raised_s)
+    elif now_s - connector.still_since_s >= STILL_S:
+        need = connector.need
+        content = need.open_ended or remaining_kwh(site, connector, session, need) < 1
+        rest: Rest = "asleep" if session.woken else "waking"
+        if (session.soc or 0) >= 0.98 or (
+            connector.drew and content and session.energy_kwh > TRIAL_KWH
+        ):
+            rest = "full"
+        _rest(site, connector, session, now_s, rest)
+
+
+def _rest(
+    site: Site, connector: Connector, session: Session, now_s: float, rest: Rest | None
+) -> None:
+    session.rest, connector.still_since_s = rest, None
+    site.save(session)
+    site.await_plan(now_s, connector, "car")

@@ -1,0 +1,44 @@
+"""Whether to believe a charger's clock."""
+
+from dataclasses import dataclass
+
+from gateway.core.schedule import HANDOVER_S
+
+FUTURE_S = 60
+# No queue of offline messages is taken to be older than this.
+ANCIENT_S = 60 * 86400
+STEADY_S = 5
+APART_S = 20
+
+
+@dataclass(slots=True)
+class ClockSkew:
+    lag_s: float = 0.0
+    """How far behind it is known to run; negative if ahead."""
+    seen_s: float = 0.0
+    seen_lag_s: float = 0.0
+
+    @property
+    def trusted(self) -> bool:
+        return abs(self.lag_s) <= HANDOVER_S
+
+    def observe(self, stamp_s: float, now_s: float) -> None:
+        """Judge the clock by a stamp. A queue's lag shrinks as it drains; a slow clock's stays."""
+        lag_s = now_s - stamp_s
+        if abs(lag_s) <= HANDOVER_S:
+            self.lag_s = self.seen_lag_s = 0.0
+        elif lag_s < -HANDOVER_S or lag_s > ANCIENT_S:
+            self.lag_s = lag_s
+        elif abs(lag_s - self.seen_lag_s) > STEADY_S:
+            self.seen_s, self.seen_lag_s = now_s, lag_s
+        elif now_s - self.seen_s >= APART_S:
+            self.lag_s = lag_s
+
+    def believes(self, stamp_s: float, now_s: float) -> bool:
+        return self.trusted and -FUTURE_S <= now_s - stamp_s <= ANCIENT_S
+
+    def resolve(self, stamp_s: float | None, now_s: float) -> float:
+        """When it really happened, as nearly as can be told."""
+        if stamp_s is None or now_s - stamp_s - self.lag_s > ANCIENT_S:
+            return now_s
+        return min(stamp_s + self.lag_s, now_s)

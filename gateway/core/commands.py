@@ -1,0 +1,86 @@
+"""What drivers, the operator and a forecaster may send, by MQTT or over HTTP."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
+
+MOST_VALUES = 10_000
+
+
+def _in_range(time: AwareDatetime) -> AwareDatetime:
+    if not 1971 <= time.year <= 2999:
+        raise ValueError("the year is out of range")
+    return time
+
+
+Time = Annotated[AwareDatetime, AfterValidator(_in_range)]
+Amount = Annotated[float, Field(ge=0, le=1e7, strict=True)]
+Value = Annotated[float, Field(ge=-1e7, le=1e7, strict=True)]
+Series = Annotated[list[Value], Field(min_length=1, max_length=MOST_VALUES)]
+
+
+class Command(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+
+class SetWish(Command):
+    """Keys left out stay as they are; null withdraws one."""
+
+    departure: Time | None = None
+    energy_kwh: Annotated[float, Field(ge=0, le=1000, strict=True)] | None = None
+    target_soc: Annotated[float, Field(ge=0, le=1, strict=True)] | None = None
+    mode: Literal["smart", "now"] | None = None
+    v2g: Annotated[bool, Field(strict=True)] | None = None
+
+
+class SetLimit(Command):
+    """A null `ev_kw` lifts the cap; with no `until` it stays until then."""
+
+    ev_kw: Amount | None
+    until: Time | None = None
+
+
+class SetForecast(Command):
+    model_config = ConfigDict(extra="ignore")
+
+    start: Time
+    slot_minutes: Annotated[float, Field(ge=1, le=1440, strict=True)]
+    demand_kw: Series | None = None
+    pv_kw: Series | None = None
+    price_per_kwh: Series | None = None
+
+
+class EraseTag(Command):
+    tag: Annotated[str, Field(min_length=1, max_length=255)]
+
+
+class Operate(Command):
+    """An operator's command to a connector, or with connector 0 to the whole charger."""
+
+    action: Literal[
+        "start",
+        "stop",
+        "unlock",
+        "reset",
+        "availability",
+        "trigger",
+        "get_configuration",
+        "change_configuration",
+        "relearn",
+    ]
+    tag: Annotated[str, Field(min_length=1, max_length=20)] | None = None
+    hard: bool = False
+    available: bool | None = None
+    message: (
+        Literal["BootNotification", "Heartbeat", "MeterValues", "StatusNotification"] | None
+    ) = None
+    key: Annotated[str, Field(min_length=1, max_length=101)] | None = None
+    value: Annotated[str, Field(max_length=500)] | None = None
+
+
+class CommandError(Exception):
+    """The command cannot be carried out; the text says why."""
+
+
+class NotFoundError(CommandError):
+    """It names a charger, connector or session that is not there."""

@@ -1,0 +1,51 @@
+"""The current that a new session starts on, and that an expired profile falls back to."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.core.ledger import FALLBACK, FIXED, LIVE, STATION, WORST, Ledger
+from gateway.core.site import Site
+
+# Defaults are written to a charger's flash, so once withdrawn they do not hurry back.
+WITHDRAWN_S = 300
+
+
+class Defaults:
+    """A default takes its share of every budget at all times, whether or not a car is there.
+
+    So unless the operator chooses one, a connector gets its least current only on a supply that
+    could carry all its chargers at once, and only while half the fallback is left for the rest.
+    """
+
+    def __init__(self, site: Site, ledger: Ledger) -> None:
+        most = ledger.totals(np.array([[c.max_a] * 2 for c in site.connectors]).reshape(-1, 2))
+        short = most > np.array([budget.limit for budget in ledger.budgets])
+        short[FALLBACK] = False
+        crowded = ledger.under(short)
+        unchosen = []
+        for connector in site.connectors:
+            charger = connector.charger.settings
+            chosen_a = (
+                site.settings.guard.default_a if charger.default_a is None else charger.default_a
+            )
+            if chosen_a is None:
+                unchosen.append(connector)
+                chosen_a = 0 if crowded[connector.index] else charger.min_a
+            connector.default_a = min(chosen_a, charger.max_a) if chosen_a >= charger.min_a else 0
+        total_w = sum(c.default_a * c.watts_per_amp for c in site.connectors)
+        if total_w > ledger.budgets[FALLBACK].limit / 2:
+            for connector in unchosen:
+                connector.default_a = 0
+        self._amps = np.array([c.default_a for c in site.connectors], np.int64)
+        self._totals = ledger.totals(np.stack([self._amps] * 2, axis=1))
+        self._counts = np.array([budget.counts for budget in ledger.budgets])
+        self._withdrawn_until_s = np.full(len(ledger.budgets), -np.inf)
+
+    def wanted_a(self, site: Site, ledger: Ledger, now_s: float) -> NDArray[np.int64]:
+        """Each connector's default for now: none under a limit that cannot afford them all."""
+        pressed = (self._counts == LIVE) & (ledger.caps[:, 0] < self._totals)
+        pressed[STATION] |= site.latches.droop.shedding
+        self._withdrawn_until_s[pressed] = now_s + WITHDRAWN_S
+        broken = (self._counts == WORST) & (ledger.sums[:, FIXED] > ledger.caps).any(axis=1)
+        withdrawn = broken | (now_s < self._withdrawn_until_s)
+        return np.where(ledger.under(withdrawn), 0, self._amps) if withdrawn.any() else self._amps

@@ -1,0 +1,172 @@
+"""The guard's accounts: what each connector may draw in each slot, summed under each limit.
+
+A connector is counted two ways. Its WORST current is the most that it may carry, either way,
+whichever car comes; supplies and the fallback are held to that. Its LIVE current is what the car
+now plugged in may draw; the measured limits and the operator's cap are held to that.
+
+Each sum is kept three times. HELD counts everything that may be in force. AIMED supposes that the
+profiles on their way will be accepted. FIXED is what no order of ours can take away, with the
+default currents that we would like to keep.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.core.charger import Connector
+from gateway.core.schedule import COLUMNS, Amps
+from gateway.settings import Settings
+from gateway.settings.model import PHASES
+
+WORST, LIVE = 0, 1
+HELD, AIMED, FIXED = 0, 1, 2
+FALLBACK, STATION, OPERATOR = 0, 1, 2
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(slots=True)
+class Budget:
+    """One limit, in watts or (for a phase) in amps."""
+
+    id: str
+    counts: int
+    limit: float
+    members: list[Connector]
+    supply: str | None = None
+    phase: str | None = None
+    indices: Amps = field(init=False)
+    weights: Amps = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.indices = np.array([member.index for member in self.members], np.int64)
+        self.weights = np.array([self.weight(member) for member in self.members], np.int64)
+
+    def weight(self, connector: Connector) -> int:
+        return 1 if self.phase else connector.watts_per_amp
+
+
+def budgets(settings: Settings, connectors: list[Connector]) -> list[Budget]:
+    below: dict[str, list[Connector]] = {supply.id: [] for supply in settings.supplies}
+    for connector in connectors:
+        for supply in settings.supplies_above(connector.charger.settings):
+            below[supply.id].append(connector)
+    found = [
+        Budget("fallback", WORST, settings.island.blind_kw * 1000, connectors),
+        Budget("station", LIVE, math.inf, connectors),
+        Budget("operator", LIVE, math.inf, connectors),
+    ]
+    for supply in settings.supplies:
+        members = below[supply.id]
+        found.append(
+            Budget(f"supply:{supply.id}", WORST, supply.limit_kw * 1000, members, supply.id)
+        )
+        if supply.meter:
+            found.append(Budget(f"meter:{supply.id}", LIVE, math.inf, members, supply.id))
+        if supply.limit_a:
+            limits_a = supply.limit_a if isinstance(supply.limit_a, tuple) else [supply.limit_a] * 3
+            for phase, limit_a in zip(PHASES, limits_a, strict=True):
+                wired = [c for c in members if phase in c.charger.settings.grid_phases]
+                found.append(
+                    Budget(f"{phase}:{supply.id}", WORST, limit_a, wired, supply.id, phase)
+                )
+    return found
+
+
+class Ledger:
+    """Amps and weights are whole numbers, so the running sums never drift."""
+
+    def __init__(self, settings: Settings, connectors: list[Connector], slot: int) -> None:
+        self.slot = slot
+        self.budgets = budgets(settings, connectors)
+        self.amps = np.zeros((len(connectors), 3, 2, COLUMNS), np.int16)
+        self.sums = np.zeros((len(self.budgets), 3, COLUMNS))
+        self.caps = np.array([[budget.limit] * COLUMNS for budget in self.budgets])
+        self.enforced = np.array([[budget.counts == WORST] * COLUMNS for budget in self.budgets])
+        """Where a profile already installed is replaced if it breaks the cap."""
+        self.metered = [r for r, b in enumerate(self.budgets) if b.counts == LIVE and b.supply]
+        entries = sorted(
+            (member.index, row, budget.counts, budget.weight(member))
+            for row, budget in enumerate(self.budgets)
+            for member in budget.members
+        )
+        table = np.array(entries, np.int64).reshape(-1, 4).T
+        self._members, self._rows, self._counts = table[:3]
+        self._weights = table[3].astype(np.float64)
+        edges = np.searchsorted(self._members, np.arange(len(connectors) + 1)).tolist()
+        self._own = [slice(*edges[index : index + 2]) for index in range(len(connectors))]
+
+    def record(self, connector: Connector, amps: NDArray[np.int16]) -> None:
+        own = self._own[connector.index]
+        change = amps - self.amps[connector.index]
+        by_row = change.transpose(1, 0, 2)[self._counts[own]]
+        self.sums[self._rows[own]] += by_row * self._weights[own, None, None]
+        self.amps[connector.index] = amps
+
+    def roll(self, slot: int) -> None:
+        """Move on to a later slot. The last column holds for ever, so it fills the gap."""
+        columns = np.minimum(np.arange(COLUMNS) + (slot - self.slot), COLUMNS - 1)
+        self.amps, self.sums, self.slot = self.amps[..., columns], self.sums[..., columns], slot
+
+    def totals(self, levels_a: NDArray[np.number]) -> Floats:
+        """Each budget's sum, given a WORST and a LIVE current for each connector."""
+        loads = self._weights * levels_a[self._members, self._counts]
+        return np.bincount(self._rows, loads, len(self.budgets)).astype(np.float64)
+
+    def under(self, rows: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Which connectors lie under any of the marked budgets."""
+        marked = np.zeros(len(self.amps), bool)
+        marked[self._members[rows[self._rows]]] = True
+        return marked
+
+    def room_a(self, connector: Connector, counts: Sequence[int] = (WORST, LIVE)) -> "Room":
+        own = self._own[connector.index]
+        rows, kinds = self._rows[own], self._counts[own]
+        free = np.floor(
+            (self.caps[rows, None] - self.sums[rows, :2]) / self._weights[own, None, None]
+        )
+        if len(counts) == 1:
+            free[kinds != counts[0]] = math.inf
+        mine = self.amps[connector.index]
+        safe = mine[HELD, kinds] + np.maximum(free[:, HELD], 0)
+        fair = np.where(self.enforced[rows], mine[AIMED, kinds] + free[:, AIMED], math.inf)
+        return Room(
+            np.minimum(safe.min(axis=0), connector.max_a).astype(np.int64),
+            np.clip(fair.min(axis=0), 0, connector.max_a).astype(np.int64),
+        )
+
+    def spare_a(self, connector: Connector) -> float:
+        """The least current that any supply above the connector has free, in any slot."""
+        own = self._own[connector.index]
+        rows = self._rows[own]
+        free = (self.caps[rows] - self.sums[rows, HELD]).min(axis=1) / self._weights[own]
+        return float(free[self._counts[own] == WORST].min())
+
+    def overdrawn(self) -> set[int]:
+        """The connectors under a budget that the installed profiles will break in a later slot."""
+        rows = ((self.sums[:, AIMED] > self.caps) & self.enforced)[:, 1:].any(axis=1)
+        return set(np.flatnonzero(self.under(rows)).tolist()) if rows.any() else set()
+
+    def can_mend(self, connector: Connector) -> bool:
+        """Whether it holds more than its default in a later slot that is still overdrawn."""
+        own = self._own[connector.index]
+        rows, kinds, mine = self._rows[own], self._counts[own], self.amps[connector.index]
+        broken = (self.sums[rows, AIMED] > self.caps[rows]) & self.enforced[rows]
+        least_a = np.where(kinds == WORST, max(connector.default_a, connector.claim_a), 0)
+        return bool((broken & (mine[AIMED, kinds] > least_a[:, None]))[:, 1:].any())
+
+    def roomy(self, connector: Connector) -> NDArray[np.bool_]:
+        """The slots in which every budget above the connector is at least half free."""
+        rows = self._rows[self._own[connector.index]]
+        return np.asarray((self.sums[rows, HELD] <= self.caps[rows] / 2).all(axis=0))
+
+
+@dataclass(slots=True)
+class Room:
+    safe_a: Amps
+    """The most that takes no budget over its cap, nor any further over it."""
+    mending_a: Amps
+    """The most that also brings the broken ones back, once the cuts on their way are accepted."""

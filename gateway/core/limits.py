@@ -1,0 +1,109 @@
+"""Sets the ledger's caps from the measurements, the lease and the operator's word."""
+
+import math
+
+import numpy as np
+
+from gateway.core.headroom import RESPONSE_S, Draw, Headroom
+from gateway.core.ledger import FALLBACK, HELD, LIVE, OPERATOR, STATION, Floats, Ledger
+from gateway.core.schedule import SLOT_S, slot_of
+from gateway.core.signals import Signal, supply_signal
+from gateway.core.site import Site
+
+
+def lease_slots(site: Site, now_s: float) -> int:
+    """How many slots, the present one included, may exceed the fallback budget."""
+    if site.blind(now_s):
+        return 0
+    return slot_of(now_s + site.settings.guard.lease_minutes * 60) - slot_of(now_s)
+
+
+def station_limit_kw(site: Site) -> float:
+    """The last word on the sets running holds through silence."""
+    island, running_kw = site.settings.island, site.latches.running_kw
+    if running_kw is None:
+        return island.max_load_kw
+    return min(island.max_load_kw, running_kw * (1 - island.reserve))
+
+
+def set_caps(site: Site, ledger: Ledger, now_s: float) -> None:
+    settings, latches = site.settings, site.latches
+    draws = None
+    if any(signal.unread for signal in site.signals.values()) or (
+        latches.droop.shedding and latches.droop.onset_kw is None
+    ):
+        draws = _draws(site, ledger, now_s)
+        if latches.droop.shedding and latches.droop.onset_kw is None:
+            latches.droop.onset_kw = float(draws[1, STATION])
+            site.save_latches()
+
+    ledger.caps[FALLBACK] = settings.island.blind_kw * 1000
+    ledger.caps[FALLBACK, : lease_slots(site, now_s)] = math.inf
+
+    aps = site.signals["aps_kw"]
+    if draws is not None and aps.unread:
+        _measure(site, latches.station, aps, station_limit_kw(site), draws[:, STATION], now_s)
+    cap_kw = settings.island.blind_kw if site.blind(now_s) else settings.island.max_load_kw
+    restore_kw = settings.guard.restore_kw_per_minute or settings.island.max_load_kw / 10
+    allowed_kw = latches.station.allow(now_s, min(cap_kw, latches.droop.cap_kw), restore_kw / 60)
+    ledger.caps[STATION] = allowed_kw * 1000
+    ledger.enforced[STATION] = latches.droop.shedding or latches.station.cut_s is not None
+    ledger.enforced[STATION, 0] = True
+
+    ledger.caps[OPERATOR], ledger.enforced[OPERATOR] = math.inf, True
+    if (operator_kw := site.cap_kw(now_s)) is not None:
+        until_s = latches.cap_until_s
+        slots = None if until_s is None else math.ceil(until_s / SLOT_S) - ledger.slot
+        ledger.caps[OPERATOR, :slots] = operator_kw * 1000
+
+    for row in ledger.metered:
+        supply = settings.supply_by_id[ledger.budgets[row].supply or ""]
+        signal = site.signals[supply_signal(supply.id)]
+        headroom = latches.supplies.setdefault(supply.id, Headroom())
+        if draws is not None and signal.unread:
+            _measure(site, headroom, signal, supply.limit_kw, draws[:, row], now_s)
+        cap_kw = supply.limit_kw
+        if signal.fresh(now_s) is None:
+            cap_kw = supply.limit_kw / 2 if supply.fallback_kw is None else supply.fallback_kw
+        ledger.caps[row] = headroom.allow(now_s, cap_kw, supply.limit_kw / 300) * 1000
+        ledger.enforced[row] = headroom.cut_s is not None
+        ledger.enforced[row, 0] = True
+    for signal in site.signals.values():
+        signal.unread = False
+
+
+def _measure(
+    site: Site, headroom: Headroom, signal: Signal, limit_kw: float, cars: Floats, now_s: float
+) -> None:
+    if signal.value is None:
+        return
+    before_kw, was_cut = headroom.room_kw, headroom.cut_s is not None
+    draw = Draw(*cars.tolist())
+    headroom.measure(now_s, signal.value, limit_kw, site.settings.guard.margin, draw)
+    if signal.fresh(now_s) is None and before_kw is not None and headroom.room_kw is not None:
+        headroom.room_kw = min(headroom.room_kw, before_kw)
+    is_cut = headroom.cut_s is not None
+    if is_cut or was_cut:
+        site.save_latches()
+    if is_cut != was_cut:
+        site.replan(now_s, "limit")
+
+
+def _draws(site: Site, ledger: Ledger, now_s: float) -> Floats:
+    """The least and the most that the cars draw, and their limits, in kW under each budget."""
+    amps = np.zeros((3, len(site.connectors)))
+    amps[2] = ledger.amps[:, HELD, LIVE, 0]
+    for connector in site.connectors:
+        if connector.session is None:
+            continue
+        index, meter = connector.index, connector.meter
+        limit_a = float(amps[2, index])
+        if now_s - connector.lowered_s >= RESPONSE_S and connector.steerable(now_s):
+            limit_a = min(limit_a, connector.limit_a)
+        if site.metered(connector, now_s):
+            amps[:2, index] = min(meter.power_kw * 1000 / connector.watts_per_amp, limit_a)
+            if meter.at_s < connector.raised_s + min(RESPONSE_S, site.settle_s(connector.charger)):
+                amps[1, index] = limit_a
+        else:
+            amps[:2, index] = min(limit_a, 0), limit_a
+    return np.array([ledger.totals(np.stack([row, row], axis=1)) for row in amps]) / 1000

@@ -1,0 +1,121 @@
+"""What each car is taken to need. The order of trust is driver, car, habit, default."""
+
+from gateway.core.charger import Connector, Need, Source
+from gateway.core.session import Session
+from gateway.core.site import Site
+
+# A car whose need is a guess, and which still draws, is taken to want at least this much more.
+GUESS_AHEAD_KWH = 2.0
+DONE_KWH = 0.01
+# A state of charge older than this many meter intervals is unknown.
+SOC_INTERVALS = 5
+
+
+def assess(site: Site, connector: Connector, session: Session, now_s: float) -> Need:
+    drivers, wish, car = site.settings.drivers, session.wish, session.car
+    told_all = (wish.departure_s or car.departure_s) and (
+        wish.energy_kwh is not None or car.energy_kwh is not None
+    )
+    habit = None
+    if not told_all:
+        habit = site.habits.estimate(
+            session.tag, session.started_s, now_s, session.energy_kwh, drivers.service
+        )
+
+    departure_source: Source
+    if wish.departure_s:
+        departure_s, departure_source = wish.departure_s, "driver"
+    elif car.departure_s:
+        departure_s, departure_source = car.departure_s, "car"
+    elif habit:
+        departure_s, departure_source = habit.departure_s, "habit"
+    else:
+        departure_s, departure_source = session.started_s + drivers.stay_hours * 3600, "default"
+
+    source: Source
+    target_soc, open_ended = None, False
+    if wish.energy_kwh is not None:
+        energy_kwh, source = wish.energy_kwh, "driver"
+    elif wish.target_soc is not None and session.soc is not None:
+        energy_kwh, source, target_soc = 0.0, "driver", wish.target_soc
+    elif car.energy_kwh is not None:
+        energy_kwh, source = car.energy_kwh, "car"
+    elif session.soc is not None:
+        energy_kwh, source, target_soc = 0.0, "car", car.target_soc or drivers.target_soc
+    else:
+        gain_soc = max((wish.target_soc or drivers.target_soc) - drivers.arrival_soc, 0)
+        default_kwh = gain_soc * drivers.capacity_kwh / drivers.efficiency
+        energy_kwh, source = (habit.energy_kwh, "habit") if habit else (default_kwh, "default")
+        energy_kwh, open_ended = max(energy_kwh, session.energy_kwh + GUESS_AHEAD_KWH), True
+    if target_soc is not None and session.soc is not None:
+        gain_kwh = (target_soc - session.soc) * capacity_kwh(site, session) / drivers.efficiency
+        energy_kwh = session.soc_kwh + gain_kwh
+
+    consent = wish.v2g and connector.charger.may_discharge and connector.purpose == "transaction"
+    # Never at the cost of the target: so only for a car that has said when it leaves.
+    safe = consent and not connector.flat and departure_source in ("driver", "car")
+    discharge_a = min(
+        int(_discharge_kw(connector, session) / connector.kw_per_amp), connector.max_a
+    )
+    return Need(
+        departure_s,
+        energy_kwh,
+        departure_source,
+        source,
+        target_soc,
+        open_ended,
+        discharge_a if safe and knows_soc(site, session, now_s) else 0,
+        _floor_soc(site, session),
+    )
+
+
+def _floor_soc(site: Site, session: Session) -> float:
+    floor_soc, spare_kwh = site.settings.drivers.min_soc, session.car.spare_kwh
+    if spare_kwh is None or session.soc is None:
+        return floor_soc
+    left_kwh = spare_kwh + session.soc_kwh * site.settings.drivers.efficiency
+    return max(floor_soc, session.soc - left_kwh / capacity_kwh(site, session))
+
+
+def _discharge_kw(connector: Connector, session: Session) -> float:
+    """Before 2.1 a car has no way to consent, so the charger's setting speaks for it."""
+    if (
+        connector.charger.ways.protocol != "2.1"
+        and connector.charger.settings.quirks.negative_limits
+    ):
+        return connector.max_a * connector.kw_per_amp + 1e-6
+    return session.car.discharge_kw + 1e-6
+
+
+def knows_soc(site: Site, session: Session, now_s: float) -> bool:
+    age_s = now_s - session.soc_s
+    return session.soc is not None and age_s <= SOC_INTERVALS * site.settings.ocpp.meter_interval_s
+
+
+def capacity_kwh(site: Site, session: Session) -> float:
+    """The car's word; else what its charge has gained for the energy taken; else the default."""
+    drivers = site.settings.drivers
+    if session.car.capacity_kwh:
+        return session.car.capacity_kwh
+    if session.soc is not None and session.first_soc and session.soc - session.first_soc[0] >= 0.03:
+        gained_kwh = (session.soc_kwh - session.first_soc[1]) * drivers.efficiency
+        return min(max(gained_kwh / (session.soc - session.first_soc[0]), 5), 200)
+    return drivers.capacity_kwh
+
+
+def net_kwh(site: Site, session: Session) -> float:
+    """The energy delivered, less what it takes to put back the energy fed to the grid."""
+    return session.energy_kwh - session.export_kwh / site.settings.drivers.efficiency**2
+
+
+def remaining_kwh(site: Site, connector: Connector, session: Session, need: Need) -> float:
+    """What is still to be drawn; negative for a car above its target."""
+    if need.target_soc is not None and session.soc is not None:
+        missing_kwh = (need.target_soc - session.soc) * capacity_kwh(site, session)
+        if missing_kwh <= 0:
+            return missing_kwh
+        since_kwh = net_kwh(site, session) - session.soc_kwh
+        # A charger that has stopped reporting the charge must not keep the car from its target.
+        return max(missing_kwh / site.settings.drivers.efficiency - since_kwh, 0.1)
+    remaining = need.energy_kwh - net_kwh(site, session)
+    return max(remaining, GUESS_AHEAD_KWH / 4) if need.open_ended else remaining

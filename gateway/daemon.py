@@ -1,0 +1,165 @@
+"""The daemon: the core, with its adapters wired around it."""
+
+import asyncio
+import importlib
+import os
+import socket
+from contextlib import AsyncExitStack
+from typing import Self
+
+from gateway.clock import Clock, WallClock
+from gateway.command_desk import CommandDesk
+from gateway.core.control import Control
+from gateway.engine import Engine
+from gateway.history_file import with_history_file
+from gateway.mqtt.bridge import Bridge
+from gateway.mqtt.embedded import EmbeddedBroker
+from gateway.ocpp.server import BACKLOG, CentralSystem
+from gateway.settings import Settings
+from gateway.settings.fields import HostPort
+from gateway.store.records import expire_readings
+from gateway.store.writer import Store
+from readers.errors import InputError
+
+TICK_S = 1
+EXPIRE_EVERY_S = 60
+LAST_ANSWERS_S = 2
+# These are bound or opened once.
+FIXED_AT_START = {
+    "site": ("state_dir", "timezone", "log_format", "log_level"),
+    "ocpp": ("listen", "security", "certificate", "key", "client_ca"),
+    "mqtt": ("broker", "embedded", "prefix", "username", "password", "tls", "ca"),
+    "web": ("listen", "password", "certificate", "key"),
+    "island": ("typical_demand_kw", "typical_pv_kw", "history"),
+}
+
+
+class Daemon:
+    """`async with Daemon(settings) as daemon` serves for the length of the block."""
+
+    engine: Engine
+    central: CentralSystem
+    desk: CommandDesk
+    bridge: Bridge
+    ocpp_port: int
+    mqtt_port: int
+    web_port: int
+
+    def __init__(self, settings: Settings, clock: Clock | None = None) -> None:
+        self._first_settings = settings
+        self.clock = clock or WallClock()
+        self._stack = AsyncExitStack()
+
+    @property
+    def control(self) -> Control:
+        return self.engine.control
+
+    @property
+    def settings(self) -> Settings:
+        return self.control.site.settings
+
+    @property
+    def busy(self) -> bool:
+        """The guard, the planner or the store has work in hand."""
+        return self.engine.busy
+
+    @property
+    def calls_in_flight(self) -> int:
+        return self.central.calls_in_flight
+
+    async def planner_ready(self) -> None:
+        await self.engine.planner_loaded.wait()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            await self._start(stack, self._first_settings)
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        # The installed profiles are safe at every instant, so none is sent on the way out. Waiting
+        # for the last answers only spares the next start from doubting them.
+        self.engine.stopping = True
+        for _attempt in range(LAST_ANSWERS_S * 100):
+            if not self.calls_in_flight:
+                break
+            await asyncio.sleep(0.01)
+        await self.bridge.sign_off()
+        await self._stack.aclose()
+
+    async def reload(self, settings: Settings) -> None:
+        """Take new tags, chargers and limits. No link is dropped but a removed charger's."""
+        if fixed := [
+            f"{section}.{key}"
+            for section, keys in FIXED_AT_START.items()
+            for key in keys
+            if getattr(getattr(settings, section), key)
+            != getattr(getattr(self.settings, section), key)
+        ]:
+            raise InputError(f"{', '.join(fixed)} can change only with a restart")
+        self.control.reconfigure(self.clock.now(), settings)
+        self.central.drop_removed()
+        self.engine.tick()
+        await self.bridge.reload()
+
+    async def _start(self, stack: AsyncExitStack, settings: Settings) -> None:
+        store, now_s = Store(settings.site.state_dir), self.clock.now()
+        try:
+            stored = with_history_file(store.load(now_s), settings, now_s)
+            ocpp_socket = stack.enter_context(_listen("ocpp.listen", settings.ocpp.listen))
+            web_socket = stack.enter_context(_listen("web.listen", settings.web.listen))
+        except InputError:
+            await store.close()
+            raise
+        self.ocpp_port, self.web_port = ocpp_socket.getsockname()[1], web_socket.getsockname()[1]
+        broker = EmbeddedBroker(settings.mqtt)
+        stack.push_async_callback(broker.stop)
+        self.engine = engine = Engine(Control(settings, now_s, stored), store, self.clock)
+        stack.push_async_callback(engine.close)
+        self.central = CentralSystem(engine)
+        engine.send_order, engine.send_errand = self.central.send_order, self.central.send_errand
+        self.desk = CommandDesk(engine, self.central)
+        self.bridge = Bridge(engine, self.desk, self.central.admission)
+
+        # Chargers are answered first; the slow imports and the compiler come after.
+        await self.central.start(ocpp_socket)
+        stack.push_async_callback(self.central.stop)
+        engine.spawn(self._keep_time())
+        web_import = engine.spawn(_import("gateway.web.server"))
+        if settings.mqtt.embedded:
+            await broker.start()
+            engine.spawn(broker.supervise())
+        self.mqtt_port = broker.address.port
+        engine.spawn(self.bridge.run(broker.address.local))
+        await web_import
+        from gateway.web.server import serve_web
+
+        await stack.enter_async_context(serve_web(self, web_socket))
+        engine.load_planner()
+
+    async def _keep_time(self) -> None:
+        expired_s = 0.0
+        while True:
+            now_s = self.clock.now()
+            self.central.tick(now_s)
+            self.engine.tick()
+            if abs(now_s - expired_s) >= EXPIRE_EVERY_S:
+                expired_s = now_s
+                before_s = now_s - self.settings.site.history_days * 86400
+                self.engine.store_later(expire_readings(before_s))
+            await self.clock.sleep(TICK_S)
+
+
+async def _import(module: str) -> None:
+    await asyncio.to_thread(importlib.import_module, module)
+
+
+def _listen(key: str, address: HostPort) -> socket.socket:
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    try:
+        return socket.create_server(address, family=family, backlog=BACKLOG)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
+        raise InputError(
+            f"{key}: cannot listen on {address} ({cause}); free that port, or choose another"
+        ) from None

@@ -1,0 +1,1 @@
+"""The MQTT bridge: measurements and commands in, the site's state out."""

@@ -1,0 +1,177 @@
+"""The MQTT client. It reconnects for ever, and charging never waits for it."""
+
+import asyncio
+import logging
+import secrets
+import socket
+import ssl
+from contextlib import suppress
+from typing import Any
+
+import aiomqtt
+import orjson
+
+from gateway.command_desk import TOPICS, CommandDesk
+from gateway.core.changes import Changes
+from gateway.core.commands import CommandError
+from gateway.engine import Engine
+from gateway.mqtt.inputs import Inputs
+from gateway.mqtt.outputs import Outputs
+from gateway.ocpp.admission import Admission
+from gateway.settings.fields import HostPort
+from gateway.settings.model import MqttSettings
+from readers.errors import InputError
+
+quiet = logging.getLogger("islecharge.mqtt")
+quiet.setLevel(logging.CRITICAL)
+
+# These pace the processor and the network, so they are real seconds whatever the site's clock.
+RETRY_S = (0.2, 0.5, 1, 2, 3)
+SWEEP_GAP_S = 0.2
+PUBLISHES_PER_BREATH = 25
+BREATH_S = 0.02
+MAX_COMMANDS_UNDER_WAY = 10_000
+
+
+def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
+    try:
+        return ssl.create_default_context(cafile=settings.ca) if settings.tls else None
+    except OSError as error:
+        raise InputError(f"mqtt.ca cannot be used ({error}); give a PEM file") from None
+
+
+class Bridge:
+    def __init__(self, engine: Engine, desk: CommandDesk, admission: Admission) -> None:
+        self._engine, self._desk, self._site = engine, desk, engine.control.site
+        self._settings = self._site.settings.mqtt
+        self._tls = tls_context(self._settings)
+        self._outputs = Outputs(engine, admission)
+        self._inputs = Inputs(self._site.signals, self._settings.prefix)
+        self._client: aiomqtt.Client | None = None
+        self._due = asyncio.Event()
+        self._under_way = 0
+        self._kept_alive_s: dict[str, float] = {}
+        self.online = asyncio.Event()
+        engine.followers.append(self._follow)
+
+    async def run(self, broker: HostPort) -> None:
+        failures = 0
+        while True:
+            try:
+                await self._session(broker)
+            except* aiomqtt.MqttError as errors:
+                failures = 0 if self.online.is_set() else failures + 1
+                self._engine.control.report("broker", str(broker), str(errors.exceptions[0]))
+                self._engine.poke()
+            finally:
+                self._client = None
+                self.online.clear()
+            await asyncio.sleep(RETRY_S[min(failures, len(RETRY_S) - 1)])
+
+    async def reload(self) -> None:
+        before, self._inputs = self._inputs, Inputs(self._site.signals, self._settings.prefix)
+        self._outputs.start_over()
+        self._due.set()
+        if client := self._client:
+            with suppress(aiomqtt.MqttError):
+                for topic in before.topics - self._inputs.topics:
+                    await client.unsubscribe(topic)
+                for topic in self._inputs.topics - before.topics:
+                    await client.subscribe(topic, qos=1)
+
+    async def sign_off(self) -> None:
+        """A clean disconnect does not send the will."""
+        if client := self._client:
+            with suppress(aiomqtt.MqttError):
+                await client.publish(self._topic("status"), "offline", 1, True, timeout=1)
+
+    def _topic(self, name: str) -> str:
+        return f"{self._settings.prefix}/{name}"
+
+    def _follow(self, changes: Changes) -> None:
+        if self._outputs.note(changes):
+            self._due.set()
+
+    async def _session(self, broker: HostPort) -> None:
+        settings = self._settings
+        async with aiomqtt.Client(
+            broker.host,
+            broker.port,
+            identifier=f"islecharge-{secrets.token_hex(4)}",
+            username=settings.username or ("islecharge" if settings.password else None),
+            password=settings.password.get_secret_value() if settings.password else None,
+            tls_context=self._tls,
+            will=aiomqtt.Will(self._topic("status"), "offline", qos=1, retain=True),
+            keepalive=15,
+            timeout=10,
+            max_queued_incoming_messages=50_000,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            logger=quiet,
+        ) as client:
+            topics = self._inputs.topics | {self._topic(t) for t in (*TOPICS, "in/forecast")}
+            await client.subscribe([(topic, 1) for topic in sorted(topics)])
+            await client.publish(self._topic("status"), "online", qos=1, retain=True)
+            self._client, self._kept_alive_s = client, {}
+            self._engine.control.report("broker", str(broker), None)
+            self._outputs.start_over()
+            self._due.set()
+            self.online.set()
+            self._engine.poke()
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._publish(client))
+                tasks.create_task(self._keep_meters_alive(client))
+                async for message in client.messages:
+                    self._take(message)
+
+    def _take(self, message: aiomqtt.Message) -> None:
+        engine, topic = self._engine, message.topic.value
+        payload = bytes(message.payload) if isinstance(message.payload, bytes | bytearray) else b""
+        engine.counts["mqtt_in"] += 1
+        if topic in self._inputs:
+            now_s = engine.clock.now()
+            found = self._inputs.take(now_s, topic, payload, retained=message.retain)
+            for name, value, retained in found:
+                if value is None or not engine.control.measure(
+                    now_s, name, value, retained=retained
+                ):
+                    engine.counts["mqtt_bad_payloads"] += 1
+            engine.poke()
+        elif message.retain and topic != self._topic("in/forecast"):
+            engine.counts["mqtt_retained_commands"] += 1
+        elif self._under_way < MAX_COMMANDS_UNDER_WAY:
+            self._under_way += 1
+            engine.spawn(self._execute(topic, payload))
+
+    async def _execute(self, topic: str, payload: bytes) -> None:
+        reply: dict[str, Any] = {"topic": topic, "ok": True, "error": None}
+        try:
+            if result := await self._desk.execute(topic.removeprefix(self._topic("")), payload):
+                reply["result"] = result
+        except CommandError as error:
+            self._engine.counts["mqtt_bad_payloads"] += 1
+            reply |= {"ok": False, "error": str(error)}
+        finally:
+            self._under_way -= 1
+        if client := self._client:
+            with suppress(aiomqtt.MqttError):
+                await client.publish(self._topic("replies"), orjson.dumps(reply), qos=1)
+
+    async def _publish(self, client: aiomqtt.Client) -> None:
+        while True:
+            await self._due.wait()
+            self._due.clear()
+            for count, (topic, payload) in enumerate(self._outputs.due(), 1):
+                await client.publish(topic, payload, retain=True)
+                self._engine.counts["mqtt_out"] += 1
+                if count % PUBLISHES_PER_BREATH == 0:
+                    await asyncio.sleep(BREATH_S)
+            await asyncio.sleep(SWEEP_GAP_S)
+
+    async def _keep_meters_alive(self, client: aiomqtt.Client) -> None:
+        while True:
+            now_s = self._engine.clock.now()
+            for topic, signal in list(self._inputs.keepalives.items()):
+                if topic and abs(now_s - self._kept_alive_s.get(topic, 0)) >= signal.keepalive_s:
+                    self._kept_alive_s[topic] = now_s
+                    await client.publish(topic, signal.keepalive_payload)
+            await asyncio.sleep(0.5)

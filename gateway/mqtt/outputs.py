@@ -1,0 +1,87 @@
+"""The retained state topics. Changes are merged, and nothing is sent twice."""
+
+from collections.abc import Callable, Iterator
+
+import orjson
+
+from gateway.core.changes import Changes
+from gateway.core.charger import Connector
+from gateway.engine import Engine
+from gateway.mqtt.discovery import discovery
+from gateway.mqtt.topics import connector_topic
+from gateway.ocpp.admission import Admission
+from gateway.views import grid, state
+
+WITH_PLAN = ("plan", "forecast", "gensets", "feeder", "flexibility", "advice")
+
+
+class Outputs:
+    def __init__(self, engine: Engine, admission: Admission) -> None:
+        self._engine, self._site = engine, engine.control.site
+        site, now = self._site, engine.clock.now
+        self._views: dict[str, Callable[[], object]] = {
+            "alarms": lambda: state.alarms_state(site),
+            "island": lambda: state.island_state(site, now()),
+            "plan": lambda: state.plan_state(site),
+            "forecast": lambda: state.forecast_state(site),
+            "gensets": lambda: grid.gensets_state(site),
+            "feeder": lambda: grid.feeder_state(site),
+            "flexibility": lambda: grid.flexibility_state(site, now()),
+            "advice": lambda: grid.advice_state(site),
+            "refused": lambda: [
+                {"id": r.id, "reason": r.reason, "address": r.address, "count": r.count}
+                | {"last": state.iso(r.last_s)}
+                for r in admission.refused.values()
+            ],
+        }
+        self._topics: set[str] = set()
+        self._connectors: dict[Connector, None] = {}
+        self._sent: dict[str, int] = {}
+        self._everything = False
+
+    def note(self, changes: Changes) -> bool:
+        """Return whether anything waits to be published."""
+        self._topics |= changes.topics
+        if "plan" in changes.topics:
+            self._topics.update(WITH_PLAN)
+        self._connectors.update(changes.connectors)
+        return bool(self._topics or self._connectors)
+
+    def start_over(self) -> None:
+        """A broker may have lost what it retained, and the settings may name other chargers."""
+        self._everything = True
+
+    def due(self) -> Iterator[tuple[str, bytes]]:
+        """Whole topics and payloads, each made as it is asked for. An empty one removes."""
+        site, prefix = self._site, self._site.settings.mqtt.prefix
+        if self._everything:
+            self._everything = False
+            self._topics = set(self._views)
+            self._connectors = {
+                c: None for e in site.chargers.values() for c in e.connectors.values()
+            }
+            announced = dict(discovery(site)) if site.settings.mqtt.home_assistant else {}
+            kept = {*announced, *(f"{prefix}/{name}" for name in self._views)}
+            kept |= {
+                f"{prefix}/{connector_topic(c.charger.id, c.number)}" for c in self._connectors
+            }
+            gone, self._sent = self._sent.keys() - kept, {}
+            yield from ((topic, b"") for topic in gone)
+            for topic, config in announced.items():
+                yield from self._fresh(topic, config)
+        names, self._topics = self._topics, set()
+        for name, view in self._views.items():
+            if name in names and (value := view()) is not None:
+                yield from self._fresh(f"{prefix}/{name}", value)
+        for connector in list(self._connectors):
+            self._connectors.pop(connector, None)
+            if site.chargers.get(connector.charger.id) is connector.charger:
+                value = state.connector_state(site, connector, self._engine.clock.now())
+                topic = connector_topic(connector.charger.id, connector.number)
+                yield from self._fresh(f"{prefix}/{topic}", value)
+
+    def _fresh(self, topic: str, value: object) -> Iterator[tuple[str, bytes]]:
+        payload = orjson.dumps(value)
+        if self._sent.get(topic) != hash(payload):
+            self._sent[topic] = hash(payload)
+            yield topic, payload

@@ -1,0 +1,270 @@
+"""One charger's socket: answers its calls, and sends ours one at a time."""
+
+import asyncio
+import itertools
+import secrets
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import orjson
+import structlog
+from websockets.asyncio.server import ServerConnection, broadcast
+from websockets.exceptions import ConnectionClosed
+from websockets.frames import CloseCode
+
+from gateway.engine import Engine
+from gateway.ocpp import frames, schemas
+from gateway.ocpp.dialect import Dialect, Request
+from gateway.ocpp.frames import BadFrameError, CallError, Frame, Payload
+from gateway.ocpp.trace import Trace
+
+log = structlog.get_logger()
+
+TIMEOUTS_TO_CLOSE = 3
+BURST_S = 10
+FRAMES_PER_TURN = 16
+MAX_UNSENT_BYTES = 1024 * 1024
+MAX_QUEUED_CALLS = 32
+
+
+class NotSentError(Exception):
+    """The request never left."""
+
+
+class NoAnswerError(Exception):
+    """The request left, and may or may not have taken effect."""
+
+
+Answer = Payload | CallError | NotSentError | NoAnswerError
+
+
+@dataclass(slots=True)
+class Call:
+    build: Callable[[], Request]
+    """Called as it leaves, so that a profile's times are those of sending."""
+    done: Callable[[Answer], None]
+    timeout_s: float
+    vital: bool = False
+    """A profile: it goes before other requests, and three left unanswered close the link."""
+    id: str = ""
+    deadline_s: float = 0.0
+
+
+class Socket(ServerConnection):
+    heard = False
+
+    def data_received(self, data: bytes) -> None:
+        # Any byte proves life, pings and pongs too.
+        self.heard = True
+        super().data_received(data)
+
+
+class Link:
+    def __init__(self, engine: Engine, socket: Socket, dialect: Dialect, trace: Trace) -> None:
+        self.engine, self.socket, self.dialect = engine, socket, dialect
+        self.charger = dialect.charger
+        self.on_answered: Callable[[bool], None] | None = None
+        """Told after each reply to the charger whether that was to a real boot."""
+        self.open_for_calls = False
+        self.closed = False
+        self.pending: Call | None = None
+        self.queue: deque[Call] = deque()
+        self._trace = trace
+        self._ids = (
+            f"{prefix}-{n}" for prefix in [secrets.token_hex(3)] for n in itertools.count()
+        )
+        self._starts_unanswered = 0
+        self._timeouts = 0
+        self._heard_s = self._pinged_s = engine.clock.now()
+
+    async def serve(self) -> None:
+        rate = self.engine.control.site.settings.ocpp.max_messages_per_s
+        # The rate protects the processor, so it is by real time whatever the site's clock.
+        allowance, counted_s = rate * BURST_S, time.monotonic()
+        try:
+            for count in itertools.count(1):
+                raw = await self.socket.recv(decode=False)
+                if self.closed:
+                    return
+                allowance -= 1
+                if allowance < 0 or count % FRAMES_PER_TURN == 0:
+                    now_s = time.monotonic()
+                    allowance = min(allowance + rate * (now_s - counted_s), rate * BURST_S)
+                    counted_s = now_s
+                    if allowance < 0:
+                        self.engine.counts["ocpp_floods"] += 1
+                        self.close("too many messages", CloseCode.POLICY_VIOLATION)
+                        return
+                self._receive(raw)
+                if count % FRAMES_PER_TURN == 0:
+                    await asyncio.sleep(0)  # a full buffer would otherwise starve the others
+        except ConnectionClosed:
+            return
+
+    def close(self, reason: str, code: CloseCode = CloseCode.GOING_AWAY) -> None:
+        if self.closed:
+            return
+        self.closed = True
+        log.info("charger disconnected", charger=self.charger.id, reason=reason)
+        self.engine.control.disconnected(self.engine.clock.now(), self.charger.id)
+        self.abandon_calls()
+        self.engine.spawn(self.socket.close(code, reason))
+
+    def abandon_calls(self) -> None:
+        self.open_for_calls = False
+        if self.pending:
+            self._finish(NoAnswerError("the link was lost"))
+        while self.queue:
+            self.queue.popleft().done(NotSentError("the link was lost"))
+        self.engine.poke()
+
+    def tick(self, now_s: float) -> None:
+        quirks = self.charger.settings.quirks
+        if self.pending and now_s >= self.pending.deadline_s:
+            self.engine.counts["ocpp_timeouts"] += 1
+            self._timeouts += self.pending.vital
+            if self._timeouts >= TIMEOUTS_TO_CLOSE and quirks.close_when_silent:
+                self.close("three commands went unanswered")
+                return
+            self._finish(NoAnswerError("the charger did not answer in time"))
+        if self.socket.heard:
+            self.socket.heard, self._heard_s = False, now_s
+            return
+        heartbeat_s = self.engine.control.site.settings.ocpp.heartbeat_s
+        if now_s - self._heard_s > 3 * heartbeat_s:
+            self.close("silent for three heartbeats")
+        elif quirks.pings and now_s - max(self._heard_s, self._pinged_s) > 1.5 * heartbeat_s:
+            self._pinged_s = now_s
+            self.engine.spawn(self._ping())
+
+    def submit(self, call: Call) -> None:
+        if self.closed:
+            call.done(NotSentError("the charger is offline"))
+        elif call.vital:
+            self.queue.insert(sum(queued.vital for queued in self.queue), call)
+        elif len(self.queue) >= MAX_QUEUED_CALLS:
+            call.done(NotSentError("too many commands are waiting for this charger"))
+        else:
+            self.queue.append(call)
+        self.send_next()
+
+    async def call(self, request: Request, timeout_s: float) -> Payload:
+        future: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
+
+        def done(answer: Answer) -> None:
+            if not future.done():
+                future.set_result(answer)
+
+        self.submit(Call(lambda: request, done, timeout_s))
+        if isinstance(answer := await future, Exception):
+            raise answer
+        return answer
+
+    def send_next(self) -> None:
+        while self.queue and self.open_for_calls and not (self.pending or self._starts_unanswered):
+            call = self.queue.popleft()
+            try:
+                action, payload = call.build()
+                schemas.check_request(self.dialect.protocol, action, payload)
+            except ValueError as error:
+                self.engine.counts["ocpp_invalid_out"] += 1
+                where = ".".join(map(str, getattr(error, "instance_path", ())))
+                call.done(NotSentError(f"OCPP does not allow this value for {where}"))
+                continue
+            call.id, call.deadline_s = next(self._ids), self.engine.clock.now() + call.timeout_s
+            self.pending = call
+            self.engine.counts["ocpp_calls_out"] += 1
+            self._send([frames.CALL, call.id, action, payload])
+
+    def _receive(self, raw: bytes) -> None:
+        now_s, counts = self.engine.clock.now(), self.engine.counts
+        self._trace.note(now_s, "in", raw)
+        counts["ocpp_frames_in"] += 1
+        try:
+            frame = frames.parse(raw)
+        except BadFrameError as error:
+            counts["ocpp_bad_frames"] += 1
+            if error.kind == frames.CALL:
+                self._refuse(error.id, CallError("FormatViolation", str(error)))
+            elif self.pending and self.pending.id == error.id:
+                self._finish(NoAnswerError("the charger's answer was garbled"))
+            return
+        if frame.kind == frames.CALL:
+            self._answer(frame, now_s)
+        elif frame.kind > frames.ERROR:
+            # 2.1's two new types: an error about our result, and a message that wants no answer.
+            counts["ocpp_notices" if self.dialect.protocol == "2.1" else "ocpp_bad_frames"] += 1
+        elif self.pending and self.pending.id == frame.id:
+            self._timeouts = 0
+            self._finish(frame.payload if frame.kind == frames.RESULT else CallError(frame.name))
+        else:
+            counts["ocpp_late_answers"] += 1
+
+    def _answer(self, frame: Frame, now_s: float) -> None:
+        engine, dialect = self.engine, self.dialect
+        try:
+            reply = dialect.answer(frame.name, frame.payload, now_s)
+            if reply:
+                schemas.check_response(dialect.protocol, frame.name, reply)
+        except CallError as error:
+            engine.counts["ocpp_bad_frames"] += 1
+            self._refuse(frame.id, error)
+            engine.poke()
+            return
+        except Exception:
+            log.exception("message failed", charger=self.charger.id, action=frame.name)
+            engine.counts["ocpp_errors"] += 1
+            self._refuse(frame.id, CallError("InternalError"))
+            return
+        if not schemas.conforms(dialect.protocol, frame.name, frame.payload):
+            engine.counts["ocpp_deviations"] += 1
+        if frame.name not in dialect.durable:
+            self._reply(frame.id, reply)
+            engine.poke()
+            return
+
+        # A profile must not overtake the reply that tells the charger of its transaction.
+        holds = frame.name != "MeterValues" and frame.payload.get("eventType") != "Updated"
+        self._starts_unanswered += holds
+
+        def stored(ok: bool) -> None:
+            self._starts_unanswered -= holds
+            if ok:
+                self._reply(frame.id, reply)
+            else:
+                self._refuse(frame.id, CallError("InternalError", "not stored; send it again"))
+            self.send_next()
+
+        engine.when_stored(stored)
+
+    def _reply(self, message_id: str, reply: Payload) -> None:
+        self._send([frames.RESULT, message_id, reply])
+        rebooted, self.dialect.rebooted = self.dialect.rebooted, False
+        if self.on_answered and not self.closed and (rebooted or not self.open_for_calls):
+            self.on_answered(rebooted)
+
+    def _refuse(self, message_id: str, error: CallError) -> None:
+        code = self.dialect.error_code(error.code)
+        self._send([frames.ERROR, message_id, code, error.description, {}])
+
+    def _finish(self, answer: Answer) -> None:
+        call, self.pending = self.pending, None
+        if call:
+            call.done(answer)
+        self.send_next()
+
+    def _send(self, frame: list[object]) -> None:
+        raw = orjson.dumps(frame)
+        self._trace.note(self.engine.clock.now(), "out", raw)
+        # Unlike send(), this does not wait for a slow reader; the cap below deals with one.
+        broadcast([self.socket], raw.decode())
+        if self.socket.transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
+            self.socket.transport.abort()
+
+    async def _ping(self) -> None:
+        try:
+            await asyncio.wait_for(await self.socket.ping(), 10)
+        except (ConnectionClosed, TimeoutError):
+            return  # some chargers never pong; silence is judged by `tick`

@@ -1,0 +1,64 @@
+"""The operator's commands to a charger."""
+
+from typing import Any
+
+from gateway.core.commands import CommandError, NotFoundError, Operate
+from gateway.ocpp.dialect import Request
+from gateway.ocpp.frames import CallError
+from gateway.ocpp.link import Link, NoAnswerError, NotSentError
+from gateway.secrecy import MASK, is_secret
+
+NEEDS = {
+    "start": ("tag",),
+    "availability": ("available",),
+    "trigger": ("message",),
+    "change_configuration": ("key", "value"),
+}
+SUCCESSES = ("Accepted", "Unlocked", "Scheduled", "RebootRequired")
+
+
+async def operate(link: Link | None, connector: int, command: Operate) -> dict[str, Any]:
+    if missing := [key for key in NEEDS.get(command.action, ()) if getattr(command, key) is None]:
+        raise CommandError(f"{command.action} needs {' and '.join(missing)}")
+    if link is None or link.closed:
+        raise CommandError("the charger is offline")
+    timeout_s = link.engine.control.site.settings.ocpp.call_timeout_s
+    try:
+        reply = await link.call(_request(link, connector, command), timeout_s)
+    except CallError as error:
+        raise CommandError(f"the charger answered with the error {error.code}") from None
+    except (NoAnswerError, NotSentError) as error:
+        raise CommandError(str(error)) from None
+    if command.action == "get_configuration":
+        values = link.dialect.values(reply)
+        if command.key and not values:
+            raise CommandError("the charger does not know that key")
+        return {"values": {key: MASK if is_secret(key) else value for key, value in values.items()}}
+    if (status := link.dialect.status(reply)) not in SUCCESSES:
+        raise CommandError(f"the charger answered {status[:50] or 'with no status'}")
+    return {"status": status}
+
+
+def _request(link: Link, connector: int, command: Operate) -> Request:
+    dialect, charger = link.dialect, link.charger
+    if command.action in ("stop", "unlock") and connector == 0:
+        raise CommandError(f"{command.action} needs a connector, from 1")
+    match command.action:
+        case "stop":
+            session = charger.connectors[connector].session
+            if session is None or session.ref is None:
+                raise NotFoundError("there is no transaction on that connector")
+            return dialect.stop(session.ref)
+        case "trigger":
+            dialect.boot_asked |= command.message == "BootNotification"
+            station_wide = command.message in ("BootNotification", "Heartbeat")
+            return dialect.trigger(command.message or "", 0 if station_wide else connector)
+        case "get_configuration":
+            return dialect.read([command.key] if command.key else [])
+        case "change_configuration":
+            if "securityprofile" in (command.key or "").lower():
+                raise CommandError("OCPP must not lower security; change it on the charger itself")
+            return dialect.write(command.key or "", command.value or "")
+        case "start":
+            charger.remote_tag = command.tag or ""
+    return dialect.operate(command, connector)

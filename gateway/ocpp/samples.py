@@ -1,0 +1,86 @@
+"""Sampled values, of any version, into readings."""
+
+from datetime import tzinfo
+from typing import Any
+
+from gateway.core.events import TOTAL, Reading
+from gateway.ocpp.fields import number, seconds, share, table, tables
+from gateway.ocpp.frames import Payload
+
+IMPORT, EXPORT = "energy.active.import.register", "energy.active.export.register"
+ENERGY_UNITS = {"": 1.0, "wh": 1.0, "kwh": 1e3, "mwh": 1e6}
+POWER_UNITS = {"": 1e-3, "w": 1e-3, "watt": 1e-3, "watts": 1e-3, "kw": 1.0}
+CURRENT_UNITS = {"": 1.0, "a": 1.0, "amp": 1.0, "amps": 1.0, "ampere": 1.0}
+UNITS = {
+    IMPORT: ENERGY_UNITS,
+    EXPORT: ENERGY_UNITS,
+    "power.active.import": POWER_UNITS,
+    "power.active.export": POWER_UNITS,
+    "current.import": CURRENT_UNITS,
+    "soc": {"": 1.0, "percent": 1.0, "%": 1.0},
+}
+PHASES = {"": TOTAL} | {f"l{n}{end}": f"L{n}" for n in "123" for end in ("", "-n")}
+# Entries this close together are one reading, split up.
+TOGETHER_S = 0.5
+
+Values = dict[str, dict[str, float]]
+
+
+def readings(entries: Any, zone: tzinfo) -> list[Reading]:
+    """Oldest first."""
+    moments: list[tuple[float | None, Values]] = []
+    for entry in tables(entries):
+        stamp_s = seconds(entry.get("timestamp"), zone)
+        if not moments or abs((stamp_s or 0) - (moments[-1][0] or 0)) > TOGETHER_S:
+            moments.append((stamp_s, {}))
+        for sample in tables(entry.get("sampledValue")):
+            _take(sample, moments[-1][1])
+    if len(moments) > 1:
+        moments.sort(key=lambda moment: float("inf") if moment[0] is None else moment[0])
+    return [_reading(stamp_s, values) for stamp_s, values in moments if values]
+
+
+def _word(value: Any) -> str:
+    return value.strip().lower() if isinstance(value, str) else ""
+
+
+def _take(sample: Payload, values: Values) -> None:
+    measurand = _word(sample.get("measurand")) or IMPORT
+    if (units := UNITS.get(measurand)) is None or (value := number(sample.get("value"))) is None:
+        return
+    unit = sample.get("unit")
+    if measure := table(sample.get("unitOfMeasure")):
+        unit, power = measure.get("unit"), number(measure.get("multiplier")) or 0
+        if abs(power) > 9:
+            return
+        value *= 10**power
+    # 2.x libraries fill in the schema's default unit, Wh, whatever is measured.
+    scale = units.get(_word(unit), units[""] if _word(unit) == "wh" else None)
+    phase = PHASES.get(_word(sample.get("phase")))
+    if scale is None or phase is None or sample.get("format") == "SignedData":
+        return
+    if sample.get("context") == "Transaction.Begin" and measurand == IMPORT:
+        measurand = "begin"
+    found = values.setdefault(measurand, {})
+    # The outlet is what the car gets; an inlet's figure only stands in for it.
+    if phase not in found or sample.get("location") in (None, "Outlet", "EV"):
+        found[phase] = value * scale
+
+
+def _total(by_phase: dict[str, float] | None) -> float | None:
+    if not by_phase:
+        return None
+    return by_phase[TOTAL] if TOTAL in by_phase else sum(by_phase.values())
+
+
+def _reading(stamp_s: float | None, values: Values) -> Reading:
+    return Reading(
+        stamp_s,
+        values.get("power.active.import", {}),
+        values.get("power.active.export", {}),
+        values.get("current.import", {}),
+        _total(values.get(IMPORT)),
+        _total(values.get(EXPORT)),
+        _total(values.get("begin")),
+        share(_total(values.get("soc"))),
+    )

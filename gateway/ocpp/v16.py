@@ -1,0 +1,164 @@
+"""OCPP 1.6J."""
+
+from collections.abc import Mapping, Sequence
+from hashlib import sha256
+from typing import ClassVar
+
+from gateway.core.charger import Charger
+from gateway.core.commands import Operate
+from gateway.core.control import Control
+from gateway.core.events import Transaction
+from gateway.ocpp.dialect import Dialect, Key, Request
+from gateway.ocpp.fields import number, required, seconds, tables, text
+from gateway.ocpp.frames import CallError, Payload
+from gateway.ocpp.samples import readings
+
+ERROR_CODES = {
+    "FormatViolation": "FormationViolation",
+    "OccurrenceConstraintViolation": "OccurenceConstraintViolation",
+    "RpcFrameworkError": "FormationViolation",
+    "MessageTypeNotSupported": "ProtocolError",
+}
+STATUSES = {
+    name.lower(): name
+    for name in (
+        *("Available", "Preparing", "Charging", "SuspendedEV", "SuspendedEVSE"),
+        *("Finishing", "Reserved", "Unavailable", "Faulted"),
+    )
+}
+FAULTS = (
+    *("ConnectorLockFailure", "EVCommunicationError", "GroundFailure", "HighTemperature"),
+    *("InternalError", "LocalListConflict", "OtherError", "OverCurrentFailure", "OverVoltage"),
+    *("PowerMeterFailure", "PowerSwitchFailure", "ReaderFailure", "ResetFailure"),
+    *("UnderVoltage", "WeakSignal"),
+)
+FIXED_REPLIES: dict[str, Payload] = {
+    "DataTransfer": {"status": "UnknownVendorId"},
+    "DiagnosticsStatusNotification": {},
+    "FirmwareStatusNotification": {},
+    "LogStatusNotification": {},
+    "SecurityEventNotification": {},
+    "SignCertificate": {"status": "Rejected"},
+    "SignedFirmwareStatusNotification": {},
+}
+
+
+class Ocpp16(Dialect):
+    keys: ClassVar[Mapping[Key, str]] = {
+        "unit": "ChargingScheduleAllowedChargingRateUnit",
+        "periods": "ChargingScheduleMaxPeriods",
+        "measurands": "MeterValuesSampledData",
+        "interval": "MeterValueSampleInterval",
+    }
+    durable = frozenset({"StartTransaction", "StopTransaction", "MeterValues"})
+
+    def __init__(self, control: Control, charger: Charger) -> None:
+        super().__init__(control, charger, "1.6")
+        self.fixed_replies = FIXED_REPLIES
+        self.handlers = {
+            "Authorize": self._authorize,
+            "BootNotification": self._boot,
+            "Heartbeat": self._heartbeat,
+            "MeterValues": self._meter,
+            "StartTransaction": self._start,
+            "StatusNotification": self._status,
+            "StopTransaction": self._stop,
+        }
+
+    def error_code(self, code: str) -> str:
+        return ERROR_CODES.get(code, code)
+
+    def _authorize(self, payload: Payload, now_s: float) -> Payload:
+        return {"idTagInfo": self._verdict(text(payload.get("idTag")))}
+
+    def _boot(self, payload: Payload, now_s: float) -> Payload:
+        if "chargingStation" in payload:
+            raise CallError("FormatViolation", "this is an OCPP 2 message on a 1.6 link")
+        return self._accept_boot(
+            now_s,
+            vendor=text(payload.get("chargePointVendor")),
+            model=text(payload.get("chargePointModel")),
+            serial=text(payload.get("chargePointSerialNumber")),
+            firmware=text(payload.get("firmwareVersion")),
+        )
+
+    def _status(self, payload: Payload, now_s: float) -> Payload:
+        connector = required(payload, "connectorId")
+        status = STATUSES.get((text(payload.get("status")) or "").lower())
+        code = text(payload.get("errorCode")) or "NoError"
+        error = (
+            None if code == "NoError" else code if code in FAULTS else f"OtherError: {code[:50]}"
+        )
+        if status:
+            stamp_s = seconds(payload.get("timestamp"), self.zone)
+            self.control.status(now_s, self.charger.id, connector, status, stamp_s, error)
+        return {}
+
+    def _meter(self, payload: Payload, now_s: float) -> Payload:
+        connector = number(payload.get("connectorId"))
+        found = readings(payload.get("meterValue"), self.zone)
+        ref = text(payload.get("transactionId"))
+        self.control.meter(now_s, self.charger.id, int(connector or 0), ref, found)
+        return {}
+
+    def _start(self, payload: Payload, now_s: float) -> Payload:
+        connector, tag = required(payload, "connectorId"), text(payload.get("idTag"))
+        meter_wh, stamp = number(payload.get("meterStart")), text(payload.get("timestamp"))
+        event = Transaction(
+            kind="start",
+            key=sha256(repr((connector, tag, meter_wh, stamp)).encode()).hexdigest()[:24],
+            connector=connector or 1,
+            stamp_s=seconds(stamp, self.zone),
+            tag=tag or "(none)",
+            meter_wh=meter_wh,
+        )
+        session = self.control.transaction(now_s, self.charger.id, event)
+        status = "Accepted" if session.authorized else "Invalid"
+        return {"transactionId": session.id, "idTagInfo": {"status": status}}
+
+    def _stop(self, payload: Payload, now_s: float) -> Payload:
+        event = Transaction(
+            kind="stop",
+            ref=text(payload.get("transactionId")) or "-1",
+            stamp_s=seconds(payload.get("timestamp"), self.zone),
+            meter_wh=number(payload.get("meterStop")),
+            readings=readings(payload.get("transactionData"), self.zone),
+            reason=text(payload.get("reason")),
+        )
+        self.control.transaction(now_s, self.charger.id, event)
+        return {}
+
+    def read(self, keys: Sequence[str]) -> Request:
+        return "GetConfiguration", {"key": list(keys)} if keys else {}
+
+    def values(self, reply: Payload) -> dict[str, str]:
+        return {
+            key: text(entry.get("value")) or ""
+            for entry in tables(reply.get("configurationKey"))
+            if (key := text(entry.get("key")))
+        }
+
+    def write(self, key: str, value: str) -> Request:
+        return "ChangeConfiguration", {"key": key, "value": value}
+
+    def status(self, reply: Payload) -> str:
+        return text(reply.get("status")) or ""
+
+    def trigger(self, message: str, connector: int) -> Request:
+        place = {"connectorId": connector} if connector else {}
+        return "TriggerMessage", {"requestedMessage": message, **place}
+
+    def stop(self, ref: str) -> Request:
+        return "RemoteStopTransaction", {"transactionId": int(ref)}
+
+    def operate(self, command: Operate, connector: int) -> Request:
+        match command.action:
+            case "start":
+                place = {"connectorId": connector} if connector else {}
+                return "RemoteStartTransaction", {"idTag": command.tag, **place}
+            case "unlock":
+                return "UnlockConnector", {"connectorId": connector}
+            case "reset":
+                return "Reset", {"type": "Hard" if command.hard else "Soft"}
+        kind = "Operative" if command.available else "Inoperative"
+        return "ChangeAvailability", {"connectorId": connector, "type": kind}

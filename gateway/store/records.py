@@ -1,0 +1,128 @@
+"""The core's state to rows, and back."""
+
+import sqlite3
+from typing import Any
+
+import orjson
+from pydantic import TypeAdapter
+
+from gateway.core.changes import Changes, IslandRow, Latches, Stored, StoredCharger, Visit
+from gateway.core.session import Session
+from gateway.core.transactions import RECENT_SESSIONS
+
+Statement = tuple[str, tuple[Any, ...]]
+
+HABIT_SESSIONS = 3000
+FORECAST_HISTORY_S = 8 * 7 * 86400
+
+_latches = TypeAdapter(Latches).validate_json
+_charger = TypeAdapter(StoredCharger).validate_json
+_session = TypeAdapter(Session).validate_json
+
+
+def _upsert(table: str, key: str, columns: str, *, merge: bool = False) -> str:
+    """One statement for a whole batch, which comes as a JSON array of rows.
+
+    `executemany` would take the interpreter lock back from a busy event loop once for each row.
+    """
+    names = [*key.split(), *columns.split()]
+    values = ", ".join(f"json_extract(value, '$[{place}]')" for place in range(len(names)))
+    update = "{0} = coalesce(excluded.{0}, {0})" if merge else "{0} = excluded.{0}"
+    return (
+        f"INSERT INTO {table} ({', '.join(names)}) SELECT {values} FROM json_each(?) WHERE true "
+        f"ON CONFLICT ({', '.join(key.split())}) DO UPDATE SET "
+        + ", ".join(update.format(name) for name in columns.split())
+    )
+
+
+SESSIONS = _upsert(
+    "sessions",
+    "id",
+    "charger connector tag started_s ended_s energy_kwh export_kwh cost end_reason filled doc",
+)
+READINGS = _upsert(
+    "readings", "session_id at_s", "stamp_s import_wh export_wh power_kw soc", merge=True
+)
+ISLAND = _upsert("island", "start_s", " ".join(IslandRow._fields[1:]))
+CHARGERS = _upsert("chargers", "id", "doc")
+STATE = _upsert("state", "key", "doc")
+
+
+def _json(value: object) -> str:
+    return orjson.dumps(value, option=orjson.OPT_NON_STR_KEYS | orjson.OPT_SERIALIZE_NUMPY).decode()
+
+
+def statements(changes: Changes) -> list[Statement]:
+    sessions = [
+        (
+            *(s.id, s.charger, s.connector, s.tag, s.started_s, s.ended_s),
+            *(s.energy_kwh, s.export_kwh, s.cost, s.end_reason, s.rest == "full", _json(s)),
+        )
+        for s in changes.sessions.values()
+    ]
+    batches: list[tuple[str, list[Any]]] = [
+        (SESSIONS, sessions),
+        (READINGS, [tuple(row) for row in changes.meter_rows]),
+        (ISLAND, [tuple(row) for row in changes.island_rows]),
+        (CHARGERS, [(name, _json(StoredCharger.of(c))) for name, c in changes.chargers.items()]),
+        (STATE, [("latches", _json(changes.latches))] if changes.latches else []),
+    ]
+    return [(sql, (_json(rows),)) for sql, rows in batches if rows]
+
+
+def put_state(key: str, value: object) -> Statement:
+    return STATE, (_json([(key, _json(value))]),)
+
+
+def erase_tag(tag: str) -> Statement:
+    return (
+        "UPDATE sessions SET tag = NULL, doc = json_set(doc, '$.tag', NULL, '$.key', '') "
+        "WHERE tag = ? COLLATE NOCASE",
+        (tag,),
+    )
+
+
+def expire_readings(before_s: float) -> Statement:
+    """A bounded bite, so that a shortened retention cannot hold up the commits behind it."""
+    oldest = "SELECT at_s FROM readings ORDER BY at_s LIMIT 1 OFFSET 50000"
+    return f"DELETE FROM readings WHERE at_s < min(?1, coalesce(({oldest}), ?1))", (before_s,)
+
+
+def get_state(db: sqlite3.Connection, key: str) -> str | None:
+    row = db.execute("SELECT doc FROM state WHERE key = ?", (key,)).fetchone()
+    return str(row[0]) if row else None
+
+
+def load(db: sqlite3.Connection, now_s: float) -> Stored:
+    latches = _latches(get_state(db, "latches") or "{}")
+    last_id = db.execute("SELECT coalesce(max(id), 0) FROM sessions").fetchone()[0]
+    latches.next_session_id = max(latches.next_session_id, last_id + 1)
+    visits = db.execute(
+        "SELECT tag, started_s, ended_s, energy_kwh, filled FROM sessions "
+        "WHERE ended_s IS NOT NULL ORDER BY id DESC LIMIT ?",
+        (HABIT_SESSIONS,),
+    )
+    open_sessions = db.execute("SELECT doc FROM sessions WHERE ended_s IS NULL ORDER BY id")
+    return Stored(
+        latches,
+        {name: _charger(doc) for name, doc in db.execute("SELECT * FROM chargers")},
+        [_session(doc) for (doc,) in open_sessions],
+        sorted((Visit(*row) for row in visits), key=lambda visit: visit.departure_s),
+        island_rows(db, now_s - FORECAST_HISTORY_S, now_s),
+    )
+
+
+def island_rows(db: sqlite3.Connection, from_s: float, to_s: float) -> list[IslandRow]:
+    rows = db.execute(
+        "SELECT * FROM island WHERE start_s BETWEEN ? AND ? ORDER BY 1", (from_s, to_s)
+    )
+    return [IslandRow(*row) for row in rows]
+
+
+def recent_sessions(db: sqlite3.Connection, charger_id: str) -> list[Session]:
+    rows = db.execute(
+        "SELECT doc FROM sessions WHERE charger = ? AND ended_s IS NOT NULL "
+        "ORDER BY id DESC LIMIT ?",
+        (charger_id, RECENT_SESSIONS),
+    )
+    return [_session(doc) for (doc,) in rows]

@@ -1,0 +1,97 @@
+"""The database's format, as numbered migrations. A released one is never edited."""
+
+import sqlite3
+from pathlib import Path
+
+from readers.errors import InputError
+
+FILE_NAME = "islecharge.db"
+
+# A `doc` is the core's dataclass as JSON; the columns beside it are for queries. Times are Unix
+# seconds.
+MIGRATIONS = (
+    """
+    CREATE TABLE sessions (
+        id INTEGER PRIMARY KEY,
+        charger TEXT NOT NULL,
+        connector INTEGER,
+        tag TEXT,
+        started_s REAL NOT NULL,
+        ended_s REAL,
+        energy_kwh REAL NOT NULL,
+        export_kwh REAL NOT NULL,
+        cost REAL,
+        end_reason TEXT,
+        filled INTEGER NOT NULL,
+        doc TEXT NOT NULL
+    );
+    CREATE INDEX sessions_by_charger ON sessions (charger, id);
+    CREATE INDEX sessions_by_start ON sessions (started_s);
+    CREATE INDEX open_sessions ON sessions (id) WHERE ended_s IS NULL;
+    CREATE TABLE readings (
+        at_s REAL NOT NULL,
+        session_id INTEGER NOT NULL,
+        stamp_s REAL,
+        import_wh REAL,
+        export_wh REAL,
+        power_kw REAL,
+        soc REAL,
+        PRIMARY KEY (at_s, session_id)
+    ) WITHOUT ROWID;
+    CREATE TABLE island (
+        start_s INTEGER PRIMARY KEY,
+        aps_kw REAL,
+        pv_kw REAL,
+        ev_kw REAL,
+        demand_kw REAL,
+        pv_available_kw REAL
+    );
+    CREATE TABLE chargers (id TEXT PRIMARY KEY, doc TEXT NOT NULL);
+    CREATE TABLE state (key TEXT PRIMARY KEY, doc TEXT NOT NULL);
+    """,
+)
+
+
+def open_for_writing(path: Path) -> sqlite3.Connection:
+    try:
+        db = sqlite3.connect(path, isolation_level=None, check_same_thread=False, timeout=2)
+        version = _version(db, path)
+        db.execute("PRAGMA journal_mode = WAL")
+        # In WAL mode anything less can lose the last commits in a power cut.
+        db.execute("PRAGMA synchronous = FULL")
+        db.execute("PRAGMA journal_size_limit = 16000000")
+        db.execute("PRAGMA secure_delete = FAST")
+        for number, script in enumerate(MIGRATIONS[version:], version + 1):
+            db.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+    except sqlite3.Error as error:
+        raise _unusable(path, error) from None
+    return db
+
+
+def open_for_reading(path: Path) -> sqlite3.Connection:
+    """Safe beside a running daemon."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no database yet; check state_dir, or run the daemon")
+    try:
+        db = sqlite3.connect(
+            f"{path.resolve().as_uri()}?mode=ro", uri=True, check_same_thread=False
+        )
+        _version(db, path)
+    except sqlite3.Error as error:
+        raise _unusable(path, error) from None
+    return db
+
+
+def _version(db: sqlite3.Connection, path: Path) -> int:
+    version = int(db.execute("PRAGMA user_version").fetchone()[0])
+    if version > len(MIGRATIONS):
+        db.close()
+        raise InputError(
+            f"{path}: written by a newer islecharge (format {version}, and this one knows "
+            f"{len(MIGRATIONS)}); upgrade islecharge, or restore an older backup"
+        )
+    return version
+
+
+def _unusable(path: Path, error: sqlite3.Error) -> InputError:
+    return InputError(f"{path}: {error}; check the disk and permissions, or restore a backup")

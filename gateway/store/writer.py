@@ -1,0 +1,165 @@
+"""Commits changes in batches, off the event loop, and says when each is on disk."""
+
+import asyncio
+import fcntl
+import sqlite3
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import ValidationError
+
+from gateway.core.changes import Changes, Stored
+from gateway.core.session import Session
+from gateway.store import records
+from gateway.store.records import Statement
+from gateway.store.schema import FILE_NAME, open_for_reading, open_for_writing
+from readers.errors import InputError
+
+T = TypeVar("T")
+Waiter = Callable[[bool], None]
+
+RETRY_S = 1
+HUNG_S = 5
+# While the disk fails these pile up. None was acknowledged, so the chargers still have them.
+MAX_WAITING_ROWS = 20_000
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / FILE_NAME
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._lock = (folder / "lock").open("a")
+        except OSError as error:
+            raise InputError(
+                f"site.state_dir: {folder}: {error.strerror}; choose a writable folder"
+            ) from None
+        try:
+            # The kernel lets go when the process dies, so a crash leaves no stale lock.
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._db = open_for_writing(self.path)
+        except BlockingIOError:
+            self._lock.close()
+            raise InputError(
+                f"site.state_dir: another islecharge is using {folder}; stop it, or choose another"
+            ) from None
+        except InputError:
+            self._lock.close()
+            raise
+        self._reader = open_for_reading(self.path)
+        self._thread = ThreadPoolExecutor(1, "store")
+        self._unwritten = Changes()
+        self._extra: list[Statement] = []
+        self._waiters: list[Waiter] = []
+        self._writing_since_s: float | None = None
+        self._error: str | None = None
+        self._failed_s = 0.0
+
+    def load(self, now_s: float) -> Stored:
+        try:
+            return records.load(self._reader, now_s)
+        except (sqlite3.Error, ValidationError) as error:
+            cause = error if isinstance(error, sqlite3.Error) else "a record is damaged"
+            raise InputError(f"{self.path}: {cause}; restore a backup") from None
+
+    def recent_sessions(self, charger_id: str) -> list[Session]:
+        try:
+            return records.recent_sessions(self._reader, charger_id)
+        except sqlite3.Error:
+            return []  # a failing disk must not lock a charger out
+
+    def state(self, key: str) -> str | None:
+        return records.get_state(self._reader, key)
+
+    async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        """Run a query of any length on a connection and a thread of its own."""
+
+        def run() -> T:
+            with closing(open_for_reading(self.path)) as db:
+                return query(db)
+
+        return await asyncio.to_thread(run)
+
+    @property
+    def failure(self) -> str | None:
+        since_s = self._writing_since_s
+        hung = since_s is not None and time.monotonic() - since_s > HUNG_S
+        return "the disk does not answer" if hung else self._error
+
+    @property
+    def busy(self) -> bool:
+        return self._writing_since_s is not None
+
+    def write(self, changes: Changes, waiters: list[Waiter], extra: list[Statement]) -> None:
+        """Each waiter is told whether all that came before it is on disk."""
+        self._merge(changes)
+        self._extra += extra
+        self._waiters += waiters
+        self._flush()
+
+    async def close(self) -> None:
+        self._failed_s = 0.0
+        self._flush()
+        while self.busy and self.failure is None:
+            await asyncio.sleep(0.005)
+        self._thread.shutdown(wait=False)
+        self._reader.close()
+        if not self.busy:
+            self._db.close()
+        self._lock.close()
+
+    def _merge(self, changes: Changes) -> None:
+        unwritten = self._unwritten
+        unwritten.sessions.update(changes.sessions)
+        unwritten.chargers.update(changes.chargers)
+        unwritten.meter_rows += changes.meter_rows
+        unwritten.island_rows += changes.island_rows
+        unwritten.latches = changes.latches or unwritten.latches
+
+    def _flush(self) -> None:
+        if self.failure and (self.busy or time.monotonic() - self._failed_s < RETRY_S):
+            del self._unwritten.meter_rows[:-MAX_WAITING_ROWS]
+            self._tell(self._take_waiters(), ok=False)
+            return
+        if self.busy:
+            return
+        batch, extra, waiters = self._unwritten, self._extra, self._take_waiters()
+        if not (statements := records.statements(batch) + extra):
+            self._tell(waiters, ok=True)
+            return
+        self._unwritten, self._extra, self._writing_since_s = Changes(), [], time.monotonic()
+
+        def finished(future: asyncio.Future[str | None]) -> None:
+            self._writing_since_s, self._error = None, future.result()
+            if self._error:
+                self._failed_s = time.monotonic()
+                self._merge(batch)
+                self._extra = list(dict.fromkeys(extra + self._extra))
+            self._tell(waiters, ok=self._error is None)
+            self._flush()
+
+        loop = asyncio.get_running_loop()
+        loop.run_in_executor(self._thread, self._commit, statements).add_done_callback(finished)
+
+    def _take_waiters(self) -> list[Waiter]:
+        waiters, self._waiters = self._waiters, []
+        return waiters
+
+    @staticmethod
+    def _tell(waiters: list[Waiter], *, ok: bool) -> None:
+        for waiter in waiters:
+            waiter(ok)
+
+    def _commit(self, statements: list[Statement]) -> str | None:
+        try:
+            with self._db:
+                self._db.execute("BEGIN IMMEDIATE")
+                for sql, values in statements:
+                    self._db.execute(sql, values)
+        except sqlite3.Error as error:
+            return str(error)
+        return None

@@ -1,0 +1,1 @@
+"""The site as JSON, for MQTT and the web alike."""

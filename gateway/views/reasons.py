@@ -1,0 +1,91 @@
+"""Why a connector is doing what it is doing."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from gateway.core.charger import Connector
+from gateway.core.needs import DONE_KWH, remaining_kwh
+from gateway.core.schedule import SLOT_S, slot_of
+from gateway.core.site import Site
+
+TEXTS = {
+    "offline": "offline; it keeps to its last profiles",
+    "faulted": "it reports a fault",
+    "replug": "the session has ended; the car needs a replug",
+    "idle": "no car",
+    "unauthorized": "the tag is not on the list",
+    "disobedient": "it draws more than its limit",
+    "full": "the car is full",
+    "waking": "trying to wake the car",
+    "asleep": "the car takes no current",
+    "done": "the car has what it asked for",
+    "frequency": "shed for low frequency",
+    "blind": "held to the fallback budget",
+    "station": "the power station has no room",
+    "operator": "held by the operator's cap",
+    "supply": "the {subject} supply is full",
+    "discharging": "feeding the grid",
+    "now": "charging now, as the driver asked",
+    "unplanned": "charging steadily until there is a plan",
+    "charging": "charging to plan",
+    "waiting": "waiting for the {subject} valley",
+    "planning": "waiting for a plan",
+}
+
+
+class Reason(NamedTuple):
+    code: str
+    subject: str = ""
+
+    @property
+    def text(self) -> str:
+        return TEXTS[self.code].format(subject=self.subject)
+
+
+def reason(site: Site, connector: Connector, now_s: float) -> Reason:
+    session, need, status = connector.session, connector.need, connector.installed.status
+    if not connector.charger.online:
+        return Reason("offline")
+    if status == "Faulted":
+        return Reason("faulted")
+    if session is None or need is None:
+        return Reason("replug" if status == "Finishing" else "idle")
+    if not session.authorized:
+        return Reason("unauthorized")
+    if connector.installed.suspect:
+        return Reason("disobedient")
+    if connector.limit_a < 0:
+        return Reason("discharging")
+    if connector.limit_a == 0 and remaining_kwh(site, connector, session, need) <= DONE_KWH:
+        return Reason("done")
+    if session.rest:
+        return Reason(session.rest)
+    if site.latches.droop.shedding:
+        return Reason("frequency")
+    if held := _held_back(site, connector, now_s):
+        return held
+    if connector.limit_a > 0:
+        if session.wish.mode == "now":
+            return Reason("now")
+        return Reason("unplanned" if connector.planned_a is None else "charging")
+    age = slot_of(now_s) - connector.planned_slot
+    for ahead, amps in enumerate((connector.planned_a or [])[max(age, 0) :]):
+        if amps > 0:
+            start = datetime.fromtimestamp(
+                (slot_of(now_s) + ahead) * SLOT_S, site.settings.site.zone
+            )
+            return Reason("waiting", f"{start:%H:%M}") if ahead else Reason("planning")
+    return Reason("planning")
+
+
+def _held_back(site: Site, connector: Connector, now_s: float) -> Reason | None:
+    """By the guard right now; or by the plan, for a car that will fall short."""
+    kind, _, supply = (connector.limited_by or "").partition(":")
+    cause = connector.shortfall_cause
+    if supply or (cause and cause in site.settings.supply_by_id):
+        return Reason("supply", supply or cause or "")
+    if kind == "operator" or (cause == "fleet_limit_kw" and site.cap_kw(now_s) is not None):
+        return Reason("operator")
+    if kind or cause in ("fleet_limit_kw", "max_load_kw"):
+        return Reason("blind" if kind == "fallback" or site.blind(now_s) else "station")
+    return None

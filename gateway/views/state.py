@@ -1,0 +1,115 @@
+"""The present state: the island, the plan, each connector and the alarms."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Any
+
+from gateway.core.charger import Connector
+from gateway.core.exposure import accepted_a_at
+from gateway.core.needs import remaining_kwh
+from gateway.core.schedule import SLOT_S
+from gateway.core.site import Site
+from gateway.views.reasons import reason
+
+Json = dict[str, Any]
+
+
+def iso(at_s: float | None) -> str | None:
+    if at_s is None:
+        return None
+    return datetime.fromtimestamp(round(at_s), UTC).isoformat().replace("+00:00", "Z")
+
+
+def rounded(value: float | None, digits: int = 3) -> float | None:
+    return None if value is None else round(float(value), digits) + 0.0
+
+
+def series(values: Iterable[float], digits: int = 2) -> list[float]:
+    return [round(float(value), digits) + 0.0 for value in values]
+
+
+def island_state(site: Site, now_s: float) -> Json:
+    """A measurement that is not fresh is null."""
+    latches = site.latches
+    return {
+        **{name: rounded(site.signals[name].fresh(now_s)) for name in ("aps_kw", "pv_kw")},
+        "ev_kw": rounded(site.ev_kw),
+        "demand_kw": rounded(site.demand_kw),
+        "frequency_hz": rounded(site.signals["frequency_hz"].fresh(now_s)),
+        "stale": site.blind(now_s),
+        "pv_available_kw": rounded(site.signals["pv_available_kw"].fresh(now_s)),
+        "running_kw": rounded(latches.running_kw),
+        "allowed_ev_kw": rounded(latches.station.allowed_kw, 1),
+        "shedding": latches.droop.shedding,
+        "limit": None
+        if site.cap_kw(now_s) is None
+        else {"ev_kw": latches.cap_kw, "until": iso(latches.cap_until_s)},
+    }
+
+
+def plan_state(site: Site) -> Json | None:
+    if (plan := site.plan) is None:
+        return None
+    return {
+        "start": iso(plan.start_s),
+        "slot_minutes": SLOT_S // 60,
+        "trigger": plan.trigger,
+        "solve_ms": rounded(plan.plan.solve_ms, 2),
+        "gap": rounded(plan.plan.gap, 6),
+        "ev_kw": series(plan.ev_kw),
+        "load_kw": series(plan.load_kw),
+        "made": iso(plan.made_s),
+    }
+
+
+def forecast_state(site: Site) -> Json | None:
+    if (plan := site.plan) is None:
+        return None
+    return {
+        "start": iso(plan.start_s),
+        "slot_minutes": SLOT_S // 60,
+        "demand_kw": series(plan.demand_kw),
+        "pv_kw": series(plan.pv_kw),
+        "errors": site.outlook.errors(),
+    }
+
+
+def alarms_state(site: Site) -> list[Json]:
+    return [
+        {"kind": a.kind, "subject": a.subject, "message": a.message, "since": iso(a.since_s)}
+        for a in site.alarms.values()
+    ]
+
+
+def connector_state(site: Site, connector: Connector, now_s: float) -> Json:
+    """`power_kw` is measured, and null if a session has no fresh sample; `limit_a` is accepted."""
+    session, need = connector.session, connector.need
+    idle_kw = None if session else 0.0
+    state: Json = {
+        "online": connector.charger.online,
+        "status": connector.installed.status,
+        "power_kw": rounded(connector.meter.power_kw)
+        if site.metered(connector, now_s)
+        else idle_kw,
+        "limit_a": accepted_a_at(connector, now_s),
+        "reason": reason(site, connector, now_s).text,
+        "profile_writes": connector.charger.ways.writes,
+        "session": None,
+    }
+    if session and need:
+        target_kwh = session.energy_kwh + remaining_kwh(site, connector, session, need)
+        state["session"] = {
+            "id": session.id,
+            "started": iso(session.started_s),
+            "energy_kwh": rounded(session.energy_kwh),
+            "export_kwh": rounded(session.export_kwh),
+            "soc": rounded(session.soc),
+            "departure": iso(need.departure_s),
+            "departure_source": need.departure_source,
+            "target_kwh": rounded(max(target_kwh, 0)),
+            "target_source": need.energy_source,
+            "shortfall_kwh": rounded(connector.shortfall_kwh),
+            "mode": session.wish.mode,
+            "v2g": session.wish.v2g,
+        }
+    return state

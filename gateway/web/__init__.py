@@ -1,0 +1,1 @@
+"""The dashboard, the driver's page and the HTTP API."""
