@@ -17,6 +17,8 @@ from amqtt.session import Session
 
 # Time for the last will of a daemon that was killed to reach its subscribers.
 LAST_WORDS_S = 0.2
+# Without an expiry it keeps the session of every client that ever came.
+SESSION_EXPIRY_S = 3600
 
 
 def _same(given: str | None, expected: str) -> bool:
@@ -38,11 +40,21 @@ class Password(BaseAuthPlugin):  # type: ignore[misc]
         return _same(session.password, password) and named
 
 
+class MendedBroker(Broker):  # type: ignore[misc]
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: Session
+    ) -> None:
+        # amqtt 0.12 sends a new client the retained messages for every other client's filters.
+        if any(owner is session for owner, _ in self._subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
+
+
 async def serve() -> None:
     settings = json.loads(sys.stdin.readline())
-    broker = Broker(
+    broker = MendedBroker(
         {
             "listeners": {"default": {"type": "tcp", "bind": settings.pop("bind")}},
+            "session_expiry_interval": SESSION_EXPIRY_S,
             "plugins": {f"{__name__}.Password": settings},
         }
     )
