@@ -157,9 +157,12 @@ async def _import(module: str) -> None:
 def _listen(key: str, address: HostPort) -> socket.socket:
     family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
     try:
-        return socket.create_server(address, family=family, backlog=BACKLOG)
+        listener = socket.create_server(address, family=family, backlog=BACKLOG)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
         raise InputError(
             f"{key}: cannot listen on {address} ({cause}); free that port, or choose another"
         ) from None
+    # Connections inherit this. Without it, a profile sent just after a reply waits 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
