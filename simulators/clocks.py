@@ -51,8 +51,7 @@ class ScaledClock:
 class IdleSelector(selectors.DefaultSelector):
     """Tells when an event loop has nothing to run and no socket has anything to read.
 
-    With both ends of every loopback socket in that loop, nothing is then on its way. This covers
-    MQTT, where a publisher cannot otherwise know that the subscriber has acted.
+    Nothing is then on its way through any loopback socket that has both ends in that loop.
     """
 
     def __init__(self) -> None:

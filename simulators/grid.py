@@ -84,13 +84,21 @@ class Grid:
         self.ev_kw = 0.0
         self.litres = self.curtailed_kwh = self.beyond_station_s = 0.0
         self.lowest_hz = settings.frequency.nominal_hz
-        self._slots: dict[int, list[float]] = defaultdict(lambda: [0.0, 0.0])
+        # For each quarter hour: the seconds seen, and the station's and the cars' kW times seconds.
+        self._slots: dict[int, list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
         self._last: tuple[float, float, Reading] | None = None
 
     @property
     def load_kw(self) -> list[float]:
         """The station's mean load in each quarter hour."""
-        return [kw_s / seconds for kw_s, seconds in self._slots.values() if seconds >= SLOT_S / 2]
+        return [aps / seconds for seconds, aps, _ in self._whole_slots()]
+
+    @property
+    def load_without_cars_kw(self) -> list[float]:
+        return [(aps - cars) / seconds for seconds, aps, cars in self._whole_slots()]
+
+    def _whole_slots(self) -> list[list[float]]:
+        return [slot for slot in self._slots.values() if slot[0] >= SLOT_S / 2]
 
     def changed(self, charger: str, now: float) -> None:
         """Look at once, so that an overload between two measurements is not missed."""
@@ -121,8 +129,9 @@ class Grid:
         seconds = now - then
         aps_kw = self.island.at(then)[0] + (kwh - kwh_then) * 3600 / seconds - was.pv_kw
         slot = self._slots[int(then // SLOT_S)]
-        slot[0] += aps_kw * seconds
-        slot[1] += seconds
+        slot[0] += seconds
+        slot[1] += aps_kw * seconds
+        slot[2] += (kwh - kwh_then) * 3600
         self.litres += self.station.litres_per_h(aps_kw) * seconds / 3600
         self.curtailed_kwh += (was.pv_available_kw - was.pv_kw) * seconds / 3600
         if aps_kw > min(self.settings.island.max_load_kw, was.running_kw or math.inf):

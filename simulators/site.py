@@ -8,11 +8,11 @@ from dataclasses import asdict
 from functools import partial
 from ssl import SSLContext
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 
 from gateway.clock import Clock
+from gateway.mqtt.topics import connector_topic
 from gateway.settings import Settings
 from gateway.settings.model import ChargerSettings, SignalSettings
 from simulators.charger import Charger, ChargerSpec, Fault
@@ -125,8 +125,8 @@ class SimulatedSite:
             if link.online and not link.outbox:
                 stay.wish_stated = True
                 if wish := stay.visit.wish:
-                    place = f"{quote(stay.visit.charger, safe='')}/{stay.visit.connector}"
-                    self.telemetry.send(f"chargers/{place}/set", wish)
+                    place = connector_topic(stay.visit.charger, stay.visit.connector)
+                    self.telemetry.send(f"{place}/set", wish)
 
     def _publish(self, reading: Reading) -> None:
         mapped: dict[SignalSettings, float] = {

@@ -5,7 +5,7 @@ import json
 import re
 import socket
 import ssl
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Mapping
 from typing import Any
 
@@ -23,8 +23,10 @@ class Telemetry:
         self.heard_online = 0
         """How often the gateway has said that it is listening."""
         self.listening = False
+        self.published = 0
         self.trouble: str | None = None
         self.refusals: Counter[str] = Counter()
+        self.solve_ms: deque[float] = deque(maxlen=100_000)
         self._outgoing: asyncio.Queue[tuple[str, str]] = asyncio.Queue()
 
     def send(self, topic: str, payload: object) -> None:
@@ -59,6 +61,7 @@ class Telemetry:
 
     def _publish(self, topic: str, payload: object) -> None:
         if self.listening:
+            self.published += 1
             self._outgoing.put_nowait((topic, json.dumps(payload)))
 
     def _client(self, port: int) -> aiomqtt.Client:
@@ -73,12 +76,15 @@ class Telemetry:
         )
 
     async def _listen(self, client: aiomqtt.Client) -> None:
-        status, replies = (f"{self.settings.prefix}/{name}" for name in ("status", "replies"))
-        await client.subscribe([(status, 0), (replies, 0)])
+        topics = [f"{self.settings.prefix}/{name}" for name in ("status", "plan", "replies")]
+        status, plan, _ = topics
+        await client.subscribe([(topic, 0) for topic in topics])
         async for message in client.messages:
             if message.topic.value == status:
                 self.listening = message.payload == b"online"
                 self.heard_online += self.listening
+            elif message.topic.value == plan:
+                self.solve_ms.append(json.loads(message.payload)["solve_ms"])
             elif not (reply := json.loads(message.payload))["ok"]:
                 self.refusals[reply["error"]] += 1
 

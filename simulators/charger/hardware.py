@@ -34,7 +34,8 @@ class Session:
     remote_start_id: int | None = None
     may_discharge: bool = False
     pauses: int = 0
-    """How often the charger cut a car that was drawing and wanted more."""
+    """How often the charger cut a car that was drawing, and later let it carry on."""
+    paused: bool = False
     events: int = 0
     """The next sequence number, in OCPP 2.x."""
     owes_schedule: bool = False
@@ -199,8 +200,10 @@ class Hardware:
                 amps = 0.0
             if limit.discharge_a and session.may_discharge:
                 amps = -min(limit.discharge_a, self.spec.max_a)
-            session.pauses += amps == 0 and connector.power_kw > 0
+            session.paused |= amps == 0 and connector.power_kw != 0
             connector.offered_a = amps
             connector.offered_phases = min(limit.phases, self.spec.abilities.phases)
+            if session.paused and connector.power_kw:
+                session.pauses, session.paused = session.pauses + 1, False
         changes = (self.store.next_change(c.number, self.own_time) for c in active)
         self._offers_end = min(changes, default=math.inf) - self.clock_error_s

@@ -1,0 +1,1 @@
+"""`islecharge demo`: the real daemon and a simulated island together, faster than real time."""
