@@ -29,7 +29,7 @@ def share(bids: Sequence[Bid], budget: float) -> list[int]:
 
     def at_level(level_a: int) -> list[int]:
         return [
-            min(bid.wanted_a, max(level_a, bid.least_a)) if runs else 0
+            min(bid.wanted_a, max(level_a, bid.least_a, bid.sunk_a)) if runs else 0
             for bid, runs in zip(bids, running, strict=True)
         ]
 

@@ -51,6 +51,9 @@ def wanted_a(
     if connector.planned_a is not None and 0 <= age <= PLAN_LIFE_SLOTS:
         amps = connector.planned_a[age : age + slots]
         amps += [0] * (slots - len(amps))
+        if session.wish.mode == "now" and remaining_kwh > DONE_KWH and not site.settings.feeder:
+            # A plan would have such cars take turns; the guard gives each a share at once.
+            amps[:2] = [connector.car_max_a] * 2
     elif awaits_plan(connector, now_s) or site.settings.feeder is not None:
         # Only a plan can keep a feeder's voltage, so without one the last limits stay.
         amps = accepted_a(connector, slot)[:slots].tolist()

@@ -1,0 +1,10 @@
+import pytest
+
+from tests.gateway.support import Rig
+
+
+@pytest.fixture
+async def rig(tmp_path):
+    rig = Rig(tmp_path)
+    yield rig
+    await rig.close()
