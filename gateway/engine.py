@@ -13,10 +13,11 @@ from gateway.core.changes import Changes
 from gateway.core.control import Control
 from gateway.core.events import Errand, Order, Outcome
 from gateway.core.snapshot import Snapshot
-from gateway.planning import PlannerThread
+from gateway.planning import PlannerThread, feeder_summary
 from gateway.store.records import Statement
 from gateway.store.writer import Store, Waiter
 from optimizer import Plan
+from optimizer.feeder import FeederPlan, PowerFlowError
 
 log = structlog.get_logger()
 
@@ -196,10 +197,15 @@ class Engine:
         self.control.planned(
             self.clock.now(), snapshot, result if isinstance(result, Plan) else None
         )
+        if isinstance(result, FeederPlan) and self.control.site.plan:
+            self.control.site.plan.feeder = feeder_summary(result, snapshot)
         self.poke()
 
     def _report_failure(self, error: Exception) -> None:
         self.counts["plans_failed"] += 1
+        if isinstance(error, PowerFlowError):
+            self.control.report("power_flow", "feeder", str(error))
+            return
         log.error("planning failed", exc_info=error)
         self.control.report("planner", "planner", f"{type(error).__name__}: {error}"[:200])
 

@@ -7,15 +7,53 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import optimizer
+from gateway.core.schedule import SLOT_H, SLOT_S, slot_of
 from gateway.core.snapshot import Snapshot
 from gateway.settings import Settings
-from optimizer import Plan
+from gateway.views.state import iso
+from optimizer import Plan, feeder
+from optimizer.feeder import FeederPlan
+from optimizer.feeder.network import farthest_bus
 
 
 def make_plan(settings: Settings, snapshot: Snapshot) -> Plan:
-    return optimizer.solve(
-        snapshot.problem, budget_ms=settings.planner.budget_ms, previous=snapshot.previous
+    problem, budget_ms = snapshot.problem, settings.planner.budget_ms
+    if settings.feeder is None:
+        return optimizer.solve(problem, budget_ms=budget_ms, previous=snapshot.previous)
+    buses = {supply.id: supply.bus for supply in settings.supplies if supply.bus}
+    network = settings.feeder.network
+    return feeder.solve(
+        problem,
+        network,
+        buses,
+        demand_kw=snapshot.demand_kw,
+        # The snapshot does not say where the cars out of reach are.
+        fixed_kw={farthest_bus(network, buses.values()): snapshot.unsteered_kw},
+        step_kw=[seat.connector.kw_per_amp for seat in snapshot.seats],
+        budget_ms=budget_ms,
+        previous=snapshot.previous,
     )
+
+
+def feeder_summary(plan: FeederPlan, snapshot: Snapshot) -> dict[str, float | str]:
+    """The plan's power flow, over the whole horizon unless a name says `now`."""
+    flow, slot = plan.flow, slot_of(snapshot.taken_s)
+    lowest_pu, bus, ahead = flow.lowest
+    summary: dict[str, float | str] = {
+        "lowest_voltage_pu": round(lowest_pu, 4),
+        "lowest_voltage_bus": bus,
+        "lowest_voltage_at": str(iso((slot + ahead) * SLOT_S)),
+        "lowest_voltage_now_pu": round(float(flow.voltage_pu[:, 0].min()), 4),
+        "highest_voltage_pu": round(float(flow.voltage_pu.max()), 4),
+        "line_loading": round(float(flow.loading[1:].max(initial=0)), 3),
+        "transformer_loading": round(float(flow.loading[0].max()), 3),
+        "losses_now_kw": round(float(flow.losses_kw[0]), 3),
+        "losses_kwh": round(float(flow.losses_kw.sum()) * SLOT_H, 2),
+    }
+    if snapshot.seats:
+        summary["spare_now_kw"] = round(max(float(plan.spare_kw[0]), 0), 1)
+        summary["tightest_now"] = str(plan.tightest[0])
+    return summary
 
 
 Job = Callable[[], Plan | None]

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from gateway.settings.feeder import site_feeder_faults
 from gateway.settings.fields import parse_address
 from gateway.settings.model import SignalsSettings
 
@@ -16,7 +17,7 @@ Faults = Iterator[tuple[str, str]]
 
 
 def inconsistencies(raw: Table) -> list[tuple[str, str]]:
-    checks = (_ids, _supply_tree, _chargers, _security, _ranges, _objective)
+    checks = (_ids, _supply_tree, _chargers, _security, _ranges, _objective, site_feeder_faults)
     return [fault for check in checks for fault in check(raw)]
 
 

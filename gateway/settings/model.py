@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import jmespath
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from gateway.settings.feeder import FeederSettings
 from gateway.settings.fields import (
     Address,
     File,
@@ -259,7 +260,7 @@ class Settings(Section):
     supplies: tuple[SupplySettings, ...] = ()
     chargers: tuple[ChargerSettings, ...] = ()
     gensets: tuple[GensetSettings, ...] = ()
-    feeder: None = None
+    feeder: FeederSettings | None = None
 
     @property
     def objective(self) -> dict[Objective, float]:
