@@ -46,8 +46,6 @@ class Control:
         site.latches.droop.healthy_since_s = None
         for headroom in (site.latches.station, *site.latches.supplies.values()):
             headroom.moved_s = now_s
-            if headroom.cut_s is None:
-                headroom.room_kw = headroom.allowed_kw = None
         self._stored = stored.chargers
         self._slot = slot_of(now_s)
         self._configure(settings)

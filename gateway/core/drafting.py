@@ -22,6 +22,7 @@ class Draft(NamedTuple):
     lease_slots: int
     remaining_kwh: float
     default_a: int
+    efficiency: float
 
 
 def draft_schedule(connector: Connector, now_s: float, draft: Draft) -> Schedule:
@@ -34,7 +35,7 @@ def draft_schedule(connector: Connector, now_s: float, draft: Draft) -> Schedule
         for wanted, room in zip(draft.wanted_a[:near], draft.room_a, strict=False)
     ]
     amps += _tail_a(
-        connector, draft, near, draft.remaining_kwh - energy_kwh(connector, now_s, amps)
+        connector, draft, near, draft.remaining_kwh - energy_kwh(connector, now_s, amps, draft.efficiency)
     )
     if connector.charger.overshoots and 0 in amps:
         # It resumes at full current, so only the guard may resume it.
@@ -46,10 +47,11 @@ def draft_schedule(connector: Connector, now_s: float, draft: Draft) -> Schedule
     return Schedule.of(slot, [*amps, default_a], ends=False)
 
 
-def energy_kwh(connector: Connector, now_s: float, amps: list[int]) -> float:
-    """What these currents deliver from now on."""
+def energy_kwh(connector: Connector, now_s: float, amps: list[int], efficiency: float) -> float:
+    """What these currents deliver from now on. What is fed back loses on the way out and back."""
+    worth_a = amps if min(amps) >= 0 else [min(a, a / efficiency**2) for a in amps]
     gone = now_s % SLOT_S / SLOT_S
-    return (sum(amps) - amps[0] * gone) * connector.kw_per_amp * SLOT_H
+    return (sum(worth_a) - worth_a[0] * gone) * connector.kw_per_amp * SLOT_H
 
 
 def _fit_a(wanted_a: int, room_a: int, least_a: int) -> int:

@@ -42,7 +42,8 @@ def set_caps(site: Site, ledger: Ledger, now_s: float) -> None:
 
     aps = site.signals["aps_kw"]
     if draws is not None and aps.unread:
-        _measure(site, latches.station, aps, station_limit_kw(site), draws[:, STATION], now_s)
+        limit_kw, fallback_kw = station_limit_kw(site), settings.island.blind_kw
+        _measure(site, latches.station, aps, limit_kw, fallback_kw, draws[:, STATION], now_s)
     cap_kw = settings.island.blind_kw if site.blind(now_s) else settings.island.max_load_kw
     restore_kw = settings.guard.restore_kw_per_minute or settings.island.max_load_kw / 10
     allowed_kw = latches.station.allow(now_s, min(cap_kw, latches.droop.cap_kw), restore_kw / 60)
@@ -60,11 +61,10 @@ def set_caps(site: Site, ledger: Ledger, now_s: float) -> None:
         supply = settings.supply_by_id[ledger.budgets[row].supply or ""]
         signal = site.signals[supply_signal(supply.id)]
         headroom = latches.supplies.setdefault(supply.id, Headroom())
+        fallback_kw = supply.limit_kw / 2 if supply.fallback_kw is None else supply.fallback_kw
         if draws is not None and signal.unread:
-            _measure(site, headroom, signal, supply.limit_kw, draws[:, row], now_s)
-        cap_kw = supply.limit_kw
-        if signal.fresh(now_s) is None:
-            cap_kw = supply.limit_kw / 2 if supply.fallback_kw is None else supply.fallback_kw
+            _measure(site, headroom, signal, supply.limit_kw, fallback_kw, draws[:, row], now_s)
+        cap_kw = fallback_kw if signal.fresh(now_s) is None else supply.limit_kw
         ledger.caps[row] = headroom.allow(now_s, cap_kw, supply.limit_kw / 300) * 1000
         ledger.enforced[row] = headroom.cut_s is not None
         ledger.enforced[row, 0] = True
@@ -73,19 +73,19 @@ def set_caps(site: Site, ledger: Ledger, now_s: float) -> None:
 
 
 def _measure(
-    site: Site, headroom: Headroom, signal: Signal, limit_kw: float, cars: Floats, now_s: float
+    site: Site, headroom: Headroom, signal: Signal, limit_kw: float, fallback_kw: float, cars: Floats, now_s: float
 ) -> None:
     if signal.value is None:
         return
-    before_kw, was_cut = headroom.room_kw, headroom.cut_s is not None
+    before_kw, cut_s = headroom.room_kw, headroom.cut_s
     draw = Draw(*cars.tolist())
     headroom.measure(now_s, signal.value, limit_kw, site.settings.guard.margin, draw)
     if signal.fresh(now_s) is None and before_kw is not None and headroom.room_kw is not None:
-        headroom.room_kw = min(headroom.room_kw, before_kw)
-    is_cut = headroom.cut_s is not None
-    if is_cut or was_cut:
+        headroom.room_kw, headroom.cut_s = min(headroom.room_kw, before_kw), headroom.cut_s or cut_s
+    # Room below the fallback is stored, or a restart into silence would raise the fleet.
+    if min(headroom.room_kw or 0, before_kw or 0) < fallback_kw or cut_s or headroom.cut_s:
         site.save_latches()
-    if is_cut != was_cut:
+    if (headroom.cut_s is None) != (cut_s is None):
         site.replan(now_s, "limit")
 
 

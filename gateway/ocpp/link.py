@@ -96,6 +96,7 @@ class Link:
                     if allowance < 0:
                         self.engine.counts["ocpp_floods"] += 1
                         self.close("too many messages", CloseCode.POLICY_VIOLATION)
+                        await self.socket.wait_closed()
                         return
                 self._receive(raw)
                 if count % FRAMES_PER_TURN == 0:

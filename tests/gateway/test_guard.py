@@ -122,6 +122,7 @@ async def test_a_car_of_unknown_charge_is_not_cut_off_at_the_default_battery_siz
     peer = await rig.charger()
     peer.draws = obedient
     await peer.start()
+    await rig.wait(60)
     await rig.wait(14 * 3600, 900)
     assert rig.state()["session"]["energy_kwh"] > 30
     assert peer.limit_a > 0
@@ -223,7 +224,7 @@ async def test_with_sets_the_plan_keeps_off_a_second_one_and_says_what_it_burns(
 
 async def test_curtailed_sun_is_planned_as_surplus(rig):
     await rig.start(island=SMALL | {"typical_pv_kw": [0] * 8 + [30] * 8 + [0] * 8})
-    for name, kw in (("aps_kw", 15), ("pv_kw", 10), ("pv_available_kw", 45)):
+    for name, kw in (("pv_available_kw", 45), ("aps_kw", 15), ("pv_kw", 10)):
         await rig.measure(name, kw)
     await (await rig.charger()).start(hours=8, energy_kwh=5)
     assert island_state(rig.site, rig.now)["demand_kw"] == pytest.approx(25, abs=8)

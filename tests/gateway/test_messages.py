@@ -164,5 +164,5 @@ async def test_each_cause_of_a_new_plan_is_named_and_a_burst_makes_few(rig):
     rig.aps_kw = 400
     await rig.wait(61, 61)
     assert rig.site.plan.trigger == "drift"
-    await rig.wait(900 - rig.now % 900, 900)
+    await rig.wait(900 - rig.now % 900)
     assert (rig.site.plan.trigger, len(rig.site.plan.ev_kw) >= 96) == ("slot", True)

@@ -68,13 +68,13 @@ async def test_every_topic_of_the_contract_is_there_with_its_keys(rig):
         await mqtt.send("chargers/CP1/1/set", {"departure": iso(rig.now + 7200), "energy_kwh": 9})
         reply = await mqtt.until("replies")
         assert reply == {"topic": "islecharge/chargers/CP1/1/set", "ok": True, "error": None}
-        await mqtt.send("limit/set", "{nonsense")
+        await mqtt.send("limit/set", "nonsense")
         assert "Invalid JSON" in (await mqtt.until("replies"))["error"]
         await mqtt.send("in/forecast", {"start": iso(rig.now), "slot_minutes": 60, "pv_kw": [5]})
         plan = await mqtt.until("plan", lambda plan: plan["trigger"] == "forecast")
         await rig.wait(1)
         island = await mqtt.until("island", lambda island: island["frequency_hz"] == 50.01)
-        state = await mqtt.until("chargers/CP1/1", lambda s: s["session"]["target_kwh"] == 9)
+        state = await mqtt.until("chargers/CP1/1", lambda s: (s["session"] or {}).get("target_kwh") == 9)
         assert await mqtt.until("alarms", [].__eq__) == []
         for topic in ("forecast", "flexibility", "advice", "refused"):
             await mqtt.until(topic)
@@ -136,7 +136,7 @@ async def test_an_outside_broker_is_joined_with_tls_and_a_password_and_meters_ar
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "b.pem")
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     (tmp_path / "secret").write_text("sesame\n")
-    subprocess.run([program("mosquitto_passwd"), "-cb", tmp_path / "users", "isle", "sesame"], check=True)
+    subprocess.run([program("mosquitto_passwd"), "-c", "-b", tmp_path / "users", "isle", "sesame"], check=True)
     lines = [f"certfile {tmp_path}/b.pem", f"keyfile {tmp_path}/b.pem", f"password_file {tmp_path}/users"]
     mqtt = {"broker": f"127.0.0.1:{port}", "tls": True, "ca": "ca.pem", "username": "isle"}
     victron = {"topics": ["N/x/Power"], "path": "value", "scale": 0.001, "keepalive_topic": "R/x/keepalive"}
