@@ -13,6 +13,9 @@ import numpy as np
 from gateway.core.charger import Connector
 from gateway.core.schedule import PROFILE_SLOTS, SLOT_H, SLOT_S, Schedule, slot_of
 
+# Even blind, with no lease, the plan is followed this far where it fits the fallback budget.
+NEAR_SLOTS = 4
+
 
 class Draft(NamedTuple):
     wanted_a: list[int]
@@ -29,13 +32,16 @@ def draft_schedule(connector: Connector, now_s: float, draft: Draft) -> Schedule
     slot, least_a = slot_of(now_s), connector.car_min_a
     if connector.flat:
         return Schedule(((slot, _fit_a(max(draft.wanted_a[0], 0), min(draft.room_a), least_a)),))
-    near = max(draft.lease_slots, 1)
+    near = max(draft.lease_slots, NEAR_SLOTS)
     amps = [
         _fit_a(wanted, room, least_a)
         for wanted, room in zip(draft.wanted_a[:near], draft.room_a, strict=False)
     ]
     amps += _tail_a(
-        connector, draft, near, draft.remaining_kwh - energy_kwh(connector, now_s, amps, draft.efficiency)
+        connector,
+        draft,
+        near,
+        draft.remaining_kwh - energy_kwh(connector, now_s, amps, draft.efficiency),
     )
     if connector.charger.overshoots and 0 in amps:
         # It resumes at full current, so only the guard may resume it.

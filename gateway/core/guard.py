@@ -162,7 +162,9 @@ class Guard:
         base = connector.installed.base.accepted
         after_a = base.columns(ledger.slot, 0) if base else connector.max_a
         new_a, old_a = schedule.columns(ledger.slot, after_a), accepted_a(connector, ledger.slot)
-        new_kwh, old_kwh = (energy_kwh(connector, now_s, a.tolist(), draft.efficiency) for a in (new_a, old_a))
+        new_kwh, old_kwh = (
+            energy_kwh(connector, now_s, a.tolist(), draft.efficiency) for a in (new_a, old_a)
+        )
         if forced or connector.owed:
             better = bool((new_a != old_a)[: COLUMNS - 2].any())
         else:

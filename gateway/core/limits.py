@@ -73,7 +73,13 @@ def set_caps(site: Site, ledger: Ledger, now_s: float) -> None:
 
 
 def _measure(
-    site: Site, headroom: Headroom, signal: Signal, limit_kw: float, fallback_kw: float, cars: Floats, now_s: float
+    site: Site,
+    headroom: Headroom,
+    signal: Signal,
+    limit_kw: float,
+    fallback_kw: float,
+    cars: Floats,
+    now_s: float,
 ) -> None:
     if signal.value is None:
         return

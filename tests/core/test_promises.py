@@ -19,7 +19,11 @@ from tests.core.world import World
 
 FALLBACK_KW, LEASE_S, STALE_S = 9, 3600, 90
 SITE = {
-    "island": {"max_load_kw": 400, "fallback_ev_kw": FALLBACK_KW, "typical_demand_kw": [100, 200, 150]},
+    "island": {
+        "max_load_kw": 400,
+        "fallback_ev_kw": FALLBACK_KW,
+        "typical_demand_kw": [100, 200, 150],
+    },
     "drivers": {"accept_unknown_tags": True},
     "guard": {"settle_s": 5},
     "supplies": [
@@ -109,7 +113,9 @@ class Island(RuleBasedStateMachine):
             for box in world.boxes.values():
                 world.meter(box)
         world.settle(order)
-        obedient = all(not c.refusals and c.base_purpose for c in world.control.site.chargers.values())
+        obedient = all(
+            not c.refusals and c.base_purpose for c in world.control.site.chargers.values()
+        )
         if obedient and world.now - self.measured_s > STALE_S:
             assert self.held_kw("ABCD", world.now) <= FALLBACK_KW, "promise 3: blind"
 
@@ -171,7 +177,9 @@ class Island(RuleBasedStateMachine):
         return [(box.settings, box.most_a(number, at_s)) for box, number in self.world.connectors()]
 
     def held_kw(self, chargers, at_s, held=None):
-        return sum(a * 230 * c.phases for c, a in held or self.held_a(at_s) if c.id in chargers) / 1000
+        return (
+            sum(a * 230 * c.phases for c, a in held or self.held_a(at_s) if c.id in chargers) / 1000
+        )
 
     def the_profiles_are_safe_now_and_for_ever(self):
         """Run whenever a charger takes a profile. It covers the gateway's death at that instant."""
@@ -179,7 +187,9 @@ class Island(RuleBasedStateMachine):
         for at_s in {*self.world.instants(), max(lease_end_s, self.world.now)}:
             held = self.held_a(at_s)
             for supply in self.world.settings.supplies:
-                assert self.held_kw(BELOW[supply.id], at_s, held) <= supply.limit_kw, "promises 1 and 2"
+                assert self.held_kw(BELOW[supply.id], at_s, held) <= supply.limit_kw, (
+                    "promises 1 and 2"
+                )
             for phase, limit_a in zip(("L1", "L2", "L3"), (50, 40, 40), strict=True):
                 wired_a = [a for c, a in held if c.wiring is None or phase in c.wiring]
                 assert sum(wired_a) <= limit_a, "promises 1 and 2"

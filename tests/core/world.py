@@ -116,7 +116,9 @@ class World:
     def connect(self, box):
         if not box.online:
             box.online, name = True, box.settings.id
-            self.control.connected(self.now, name, box.protocol, records.recent_sessions(self.db, name))
+            self.control.connected(
+                self.now, name, box.protocol, records.recent_sessions(self.db, name)
+            )
             self.control.ready(self.now, name)
             self.report(box)
 
@@ -138,7 +140,9 @@ class World:
             car = box.cars[number] = {"ref": f"T{self.visits}"}
             names = {"key": car["ref"]} if box.protocol == "1.6" else {"ref": car["ref"], "seq": 0}
             box.store.begin(number, None, self.now)
-            event = Transaction(kind="start", connector=number, stamp_s=self.now, meter_wh=0, **names)
+            event = Transaction(
+                kind="start", connector=number, stamp_s=self.now, meter_wh=0, **names
+            )
             box.outbox.append((car, event))
             self.report(box)
 
@@ -146,11 +150,15 @@ class World:
         if car := box.cars.pop(number, None):
             box.store.end(number)
             seq = None if box.protocol == "1.6" else 1
-            box.outbox.append((car, Transaction(kind="stop", stamp_s=self.now, meter_wh=self.visits, seq=seq)))
+            box.outbox.append(
+                (car, Transaction(kind="stop", stamp_s=self.now, meter_wh=self.visits, seq=seq))
+            )
             self.report(box)
 
     def drawn_a(self, box, number):
-        return min(box.store.limit(number, self.now).amps, box.settings.max_a) * (number in box.cars)
+        return min(box.store.limit(number, self.now).amps, box.settings.max_a) * (
+            number in box.cars
+        )
 
     def meter(self, box):
         if box.online:

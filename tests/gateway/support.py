@@ -292,7 +292,10 @@ class Peer:
         return [f[3] for f in found if f[2] == action] if action else [f[2] for f in found]
 
     def sent_profiles(self, purpose=None):
-        found = [p.get("csChargingProfiles") or p["chargingProfile"] for p in self.calls("SetChargingProfile")]
+        found = [
+            p.get("csChargingProfiles") or p["chargingProfile"]
+            for p in self.calls("SetChargingProfile")
+        ]
         return [p for p in found if purpose in (None, p["chargingProfilePurpose"])]
 
     def schedule(self, purpose="TxProfile"):
@@ -333,14 +336,20 @@ class Peer:
         at, self.meter_wh, self._metered_s = at or iso(self.rig.now), wh, self.rig.now
         if self.protocol == "1.6":
             self.profiles.begin(1, self.rig.site.latches.next_session_id, self.rig.now)
-            reply = await self.call("StartTransaction", connectorId=1, idTag=tag, meterStart=wh, timestamp=at)
+            reply = await self.call(
+                "StartTransaction", connectorId=1, idTag=tag, meterStart=wh, timestamp=at
+            )
             self.transaction = reply["transactionId"]
         else:
             self.transaction, self.seq = f"T{next(self._ids)}", -1
             self.profiles.begin(1, self.transaction, self.rig.now)
-            begin = [{"timestamp": at, "sampledValue": [{"value": wh, "context": "Transaction.Begin"}]}]
+            begin = [
+                {"timestamp": at, "sampledValue": [{"value": wh, "context": "Transaction.Begin"}]}
+            ]
             token = {"idToken": tag, "type": "ISO14443"}
-            reply = await self.event("Started", evse={"id": 1}, idToken=token, meterValue=begin, timestamp=at)
+            reply = await self.event(
+                "Started", evse={"id": 1}, idToken=token, meterValue=begin, timestamp=at
+            )
         if wish:
             await self.wish(**wish)
         return reply
@@ -368,7 +377,9 @@ class Peer:
             "SoC": soc,
         }
         form = str if self.protocol == "1.6" else float
-        found = [{"measurand": name, "value": form(v)} for name, v in given.items() if v is not None]
+        found = [
+            {"measurand": name, "value": form(v)} for name, v in given.items() if v is not None
+        ]
         return await self.samples(*found, **more)
 
     async def stop(self, wh, at=None, **more):

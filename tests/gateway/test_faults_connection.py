@@ -89,7 +89,9 @@ async def test_a_16_boot_on_a_2x_link_tells_the_operator_to_pin_it(rig):
     await rig.start()
     await rig.charger()
     peer = await rig.dial(protocol="2.0.1")
-    reply = await peer.frame("BootNotification", {"chargePointVendor": "V", "chargePointModel": "M"})
+    reply = await peer.frame(
+        "BootNotification", {"chargePointVendor": "V", "chargePointModel": "M"}
+    )
     assert reply[2] == "FormatViolation"
     assert 'protocol = "1.6"' in rig.site.alarms["protocol", "CP1"].message
 
@@ -207,7 +209,17 @@ async def test_a_garbled_answer_fails_its_call_at_once_and_keeps_the_link(rig, g
 
 @pytest.mark.parametrize(
     "junk",
-    ["", "null", "{}", "[]", "[9]", '[2,7,"Heartbeat",{}]', '[2,"a","Heartbeat",[]]', b"\xff\x00", "[" * 5000],
+    [
+        "",
+        "null",
+        "{}",
+        "[]",
+        "[9]",
+        '[2,7,"Heartbeat",{}]',
+        '[2,"a","Heartbeat",[]]',
+        b"\xff\x00",
+        "[" * 5000,
+    ],
 )
 async def test_junk_is_counted_and_harms_nothing(rig, junk):
     await rig.start()
@@ -222,7 +234,10 @@ async def test_over_long_strings_are_kept_and_counted(rig):
     await rig.start()
     peer, serial = await rig.dial(), "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
     reply = await peer.call(
-        "BootNotification", chargePointVendor="", chargePointModel="M", chargePointSerialNumber=serial
+        "BootNotification",
+        chargePointVendor="",
+        chargePointModel="M",
+        chargePointSerialNumber=serial,
     )
     assert reply["status"] == "Accepted"
     assert rig.site.chargers["CP1"].ways.identity["serial"] == serial

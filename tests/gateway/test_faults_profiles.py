@@ -27,7 +27,9 @@ def purpose_of(payload):
 def mistreat(peer, purposes, status):
     """Answer these purposes with `status`, and do nothing about them."""
     peer.answers["SetChargingProfile"] = lambda action, payload: (
-        {"status": status} if purpose_of(payload) in purposes else peer.usual_answer(action, payload)
+        {"status": status}
+        if purpose_of(payload) in purposes
+        else peer.usual_answer(action, payload)
     )
 
 
@@ -63,10 +65,14 @@ async def test_a_step_that_twice_cost_the_link_is_skipped(rig):
     for _ in range(3):
         peer = await rig.dial()
         peer.answers["GetConfiguration"] = lambda action, payload, peer=peer: (
-            SILENCE if "MeterValuesSampledData" in payload["key"] else peer.usual_answer(action, payload)
+            SILENCE
+            if "MeterValuesSampledData" in payload["key"]
+            else peer.usual_answer(action, payload)
         )
         await booted(rig, peer)
-        asked.append(any("MeterValuesSampledData" in c["key"] for c in peer.calls("GetConfiguration")))
+        asked.append(
+            any("MeterValuesSampledData" in c["key"] for c in peer.calls("GetConfiguration"))
+        )
         await peer.close()
     assert asked == [True, True, False]
 
@@ -154,7 +160,15 @@ async def test_too_many_periods_are_halved_after_a_callerror_and_that_is_remembe
 def wire(steps, end_slot, **order):
     noon = slot_of(NOON_S)
     schedule = Schedule(tuple((noon + slot, amps) for slot, amps in steps), noon + end_slot)
-    order = Order(charger="CP1", connector=1, purpose="transaction", schedule=schedule, issued_s=0, ref="101", **order)
+    order = Order(
+        charger="CP1",
+        connector=1,
+        purpose="transaction",
+        schedule=schedule,
+        issued_s=0,
+        ref="101",
+        **order,
+    )
     return request("1.6", order, NOON_S)[1]["csChargingProfiles"]
 
 
@@ -209,7 +223,11 @@ async def test_a_refused_or_ignored_purpose_gives_way_to_the_next(rig, bad, work
     mistreat(peer, bad, status)
     await rig.wait(10)
     await rig.command("limit/set", ev_kw=2.3)
-    peer.draws = (lambda _: peer.limit_a if peer.limit_a == 10 else 31.8) if status == "Accepted" else obedient
+    peer.draws = (
+        (lambda _: peer.limit_a if peer.limit_a == 10 else 31.8)
+        if status == "Accepted"
+        else obedient
+    )
     await peer.start(mode="now", energy_kwh=30)
     await rig.wait(420, 10)
     assert peer.limit_a == 10
@@ -349,7 +367,12 @@ async def test_a_sleeping_car_gets_one_wake_up_then_an_alarm_and_only_then_loses
         await rig.wait(10, 10)
         assert sleeper.limit_a + other.limit_a <= 32
         seen.append(sleeper.limit_a > 0)
-    assert [on for n, on in enumerate(seen) if n == 0 or on != seen[n - 1]] == [True, False, True, False]
+    assert [on for n, on in enumerate(seen) if n == 0 or on != seen[n - 1]] == [
+        True,
+        False,
+        True,
+        False,
+    ]
     assert ("asleep", "CP1/1") in rig.alarms()
     assert other.limit_a == 32
 
@@ -364,7 +387,12 @@ async def test_a_car_that_must_never_pause_keeps_its_least_current(rig):
 NEEDS = {
     "requestedEnergyTransfer": "AC_single_phase",
     "departureTime": "2026-01-10T18:00:00Z",
-    "acChargingParameters": {"energyAmount": 20000, "evMinCurrent": 6, "evMaxCurrent": 32, "evMaxVoltage": 230},
+    "acChargingParameters": {
+        "energyAmount": 20000,
+        "evMinCurrent": 6,
+        "evMaxCurrent": 32,
+        "evMaxVoltage": 230,
+    },
 }
 
 
@@ -372,12 +400,16 @@ async def test_a_cars_needs_get_a_profile_that_meets_them_even_after_refusals(ri
     await rig.start()
     peer = await rig.charger(protocol="2.0.1")
     peer.answers["SetChargingProfile"] = lambda action, payload: (
-        {"status": "Rejected"} if "transactionId" in payload["chargingProfile"] else peer.usual_answer(action, payload)
+        {"status": "Rejected"}
+        if "transactionId" in payload["chargingProfile"]
+        else peer.usual_answer(action, payload)
     )
     await peer.start()
     await rig.wait(10)
     del peer.answers["SetChargingProfile"]
-    reply = await peer.call("NotifyEVChargingNeeds", evseId=1, maxScheduleTuples=12, chargingNeeds=NEEDS)
+    reply = await peer.call(
+        "NotifyEVChargingNeeds", evseId=1, maxScheduleTuples=12, chargingNeeds=NEEDS
+    )
     assert reply == {"status": "Accepted"}
     await rig.wait(2)
     assert peer.sent_profiles("TxProfile")[-1]["transactionId"] == peer.transaction
@@ -397,6 +429,13 @@ async def test_a_cars_own_schedule_is_accepted_only_if_it_fits(rig, amps, verdic
     await peer.start(mode="now", energy_kwh=30)
     sent = len(peer.sent_profiles())
     periods = [{"startPeriod": 0, "limit": amps * 230}]
-    schedule = {"id": 1, "chargingRateUnit": "W", "duration": 3600, "chargingSchedulePeriod": periods}
-    reply = await peer.call("NotifyEVChargingSchedule", evseId=1, timeBase=iso(rig.now), chargingSchedule=schedule)
+    schedule = {
+        "id": 1,
+        "chargingRateUnit": "W",
+        "duration": 3600,
+        "chargingSchedulePeriod": periods,
+    }
+    reply = await peer.call(
+        "NotifyEVChargingSchedule", evseId=1, timeBase=iso(rig.now), chargingSchedule=schedule
+    )
     assert (reply["status"], len(peer.sent_profiles()) - sent) == (verdict, verdict == "Rejected")

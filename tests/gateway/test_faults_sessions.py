@@ -57,7 +57,9 @@ async def test_kwh_labelled_wh_are_flagged_and_rescaled_only_by_a_setting(rig, s
     ],
 )
 async def test_phases_and_their_total_are_never_counted_twice(rig, peer, phases):
-    await peer.samples(*({"value": str(w), "measurand": POWER, "phase": p} for p, w in phases.items()))
+    await peer.samples(
+        *({"value": str(w), "measurand": POWER, "phase": p} for p, w in phases.items())
+    )
     assert rig.state()["power_kw"] == 3.68
 
 
@@ -101,7 +103,9 @@ async def test_a_replayed_session_is_booked_to_its_own_time_and_gets_no_profile(
     assert not rig.state()["power_kw"]
     await peer.stop(8200, at="2026-01-10T10:00:00Z")
     await rig.wait(15)
-    ((started_s, ended_s, kwh),) = await rig.rows("SELECT started_s, ended_s, energy_kwh FROM sessions")
+    ((started_s, ended_s, kwh),) = await rig.rows(
+        "SELECT started_s, ended_s, energy_kwh FROM sessions"
+    )
     assert (iso(started_s)[11:16], iso(ended_s)[11:16], kwh) == ("09:00", "10:00", 7.2)
     assert peer.sent_profiles("TxProfile") == []
 
@@ -136,7 +140,9 @@ async def test_when_samples_stop_the_power_is_unknown_and_is_asked_for_once_an_i
     assert (rig.state()["power_kw"], peer.calls("TriggerMessage")) == (7.36, [])
     await rig.wait(120)
     assert rig.state()["power_kw"] is None
-    assert peer.calls("TriggerMessage") == [{"requestedMessage": "MeterValues", "connectorId": 1}] * 2
+    assert (
+        peer.calls("TriggerMessage") == [{"requestedMessage": "MeterValues", "connectorId": 1}] * 2
+    )
     assert rig.site.ev_kw == 7.36
 
 
@@ -177,7 +183,12 @@ async def test_charging_that_is_announced_late_is_one_session(rig, peer):
 async def test_a_stop_for_an_unknown_id_is_stored_once_and_closes_nothing(rig, peer):
     await peer.start()
     for _ in range(2):
-        assert await peer.call("StopTransaction", transactionId=999, meterStop=5000, timestamp=iso(rig.now)) == {}
+        assert (
+            await peer.call(
+                "StopTransaction", transactionId=999, meterStop=5000, timestamp=iso(rig.now)
+            )
+            == {}
+        )
     assert rig.state()["session"] is not None
     assert await rig.rows("SELECT end_reason FROM sessions") == [(None,), ("orphan",)]
 

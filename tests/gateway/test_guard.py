@@ -104,7 +104,9 @@ async def test_after_a_blackout_the_cars_come_back_in_stages(rig):
 
 
 @pytest.mark.parametrize(("draws_a", "then_a"), [(0, 32), (8, 22)])
-async def test_the_share_of_a_car_that_is_full_or_draws_less_goes_to_the_others(rig, draws_a, then_a):
+async def test_the_share_of_a_car_that_is_full_or_draws_less_goes_to_the_others(
+    rig, draws_a, then_a
+):
     await rig.crowded()
     small, other = await rig.charger("CP1"), await rig.charger("CP2")
     small.draws = other.draws = obedient
@@ -217,9 +219,16 @@ async def test_with_sets_the_plan_keeps_off_a_second_one_and_says_what_it_burns(
     await peer.start(hours=20, energy_kwh=25)
     sets = gensets_state(rig.site)
     assert set(sets["sets_running"]) == {1}
-    assert sets["litres"][0] == pytest.approx((5 + 0.246 * plan_state(rig.site)["load_kw"][0]) / 4, abs=0.01)
+    assert sets["litres"][0] == pytest.approx(
+        (5 + 0.246 * plan_state(rig.site)["load_kw"][0]) / 4, abs=0.01
+    )
     assert sets["co2_kg"][0] == pytest.approx(2.68 * sets["litres"][0], abs=0.02)
-    assert {hour[11:13] for hour in advice_state(rig.site)["best_hours"]} <= {"20", "21", "22", "23"}
+    assert {hour[11:13] for hour in advice_state(rig.site)["best_hours"]} <= {
+        "20",
+        "21",
+        "22",
+        "23",
+    }
 
 
 async def test_curtailed_sun_is_planned_as_surplus(rig):
@@ -245,14 +254,19 @@ async def test_flexibility_says_what_can_move_and_for_how_long(rig):
 
 
 async def test_each_phase_keeps_to_its_limit_at_every_level(rig):
-    supplies = [{"id": "top", "limit_a": 40}, {"id": "harbour", "parent": "top", "limit_a": [20, 63, 63]}]
+    supplies = [
+        {"id": "top", "limit_a": 40},
+        {"id": "harbour", "parent": "top", "limit_a": [20, 63, 63]},
+    ]
     chargers = [
         {"id": "CP1", "supply": "harbour", "wiring": ["L1"]},
         {"id": "CP2", "supply": "harbour", "wiring": ["L2", "L3", "L1"]},
         {"id": "CP3", "supply": "top", "phases": 3, "wiring": ["L3", "L1", "L2"]},
     ]
     await rig.start(supplies=supplies, chargers=chargers)
-    peers = [await rig.charger(c["id"], abilities=Abilities(phases=c.get("phases", 1))) for c in chargers]
+    peers = [
+        await rig.charger(c["id"], abilities=Abilities(phases=c.get("phases", 1))) for c in chargers
+    ]
     for peer in peers:
         await peer.start(mode="now", energy_kwh=60)
     await rig.wait(70)

@@ -21,7 +21,11 @@ TELEGRAF = "(metrics || [@])[?tags.unit == 'g1'] | [-1].fields.kw"
         (b'{"ENERGY":{"Power":812}}', "ENERGY.Power", 812),
         (b'{"em:0":{"total_act_power":"1275.4"}}', '"em:0".total_act_power', 1275.4),
         (b'{"tags":{"unit":"g1"},"fields":{"kw":412.5}}', TELEGRAF, 412.5),
-        (b'{"metrics":[{"tags":{"unit":"g2"}},{"tags":{"unit":"g1"},"fields":{"kw":7}}]}', TELEGRAF, 7),
+        (
+            b'{"metrics":[{"tags":{"unit":"g2"}},{"tags":{"unit":"g1"},"fields":{"kw":7}}]}',
+            TELEGRAF,
+            7,
+        ),
         (b'{"tags":{"unit":"g2"},"fields":{"kw":412.5}}', TELEGRAF, None),
         (b'{"value":null}', "value", None),
         (b'{"p":[1,null,3]}', "p", None),

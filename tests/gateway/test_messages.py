@@ -40,7 +40,11 @@ def example(protocol, action, now_s, spoil=lambda value: value):
             return build(root["definitions"][node["$ref"].rpartition("/")[2]])
         kind = node.get("type")
         if kind == "object":
-            return {k: spoil(build(v)) for k, v in node.get("properties", {}).items() if k != "customData"}
+            return {
+                k: spoil(build(v))
+                for k, v in node.get("properties", {}).items()
+                if k != "customData"
+            }
         if kind == "array":
             return [build(node["items"])]
         if "enum" in node:
@@ -63,12 +67,27 @@ async def test_every_message_gets_a_valid_result(rig, protocol):
 @pytest.mark.parametrize("protocol", FROM_CHARGERS)
 async def test_any_value_in_any_field_is_answered_and_harms_nobody(rig, protocol):
     await rig.crowded(limit_kw=55)
-    peer, other, rng = await rig.charger(protocol=protocol), await rig.charger("CP2"), random.Random(1)
+    peer, other, rng = (
+        await rig.charger(protocol=protocol),
+        await rig.charger("CP2"),
+        random.Random(1),
+    )
     await peer.start()
     busiest = ["MeterValues", "StatusNotification", "Authorize"]
-    busiest += ["StartTransaction", "StopTransaction"] if protocol == "1.6" else ["TransactionEvent", "NotifyEVChargingNeeds", "NotifyEVChargingSchedule", "NotifyEvent"]
+    busiest += (
+        ["StartTransaction", "StopTransaction"]
+        if protocol == "1.6"
+        else [
+            "TransactionEvent",
+            "NotifyEVChargingNeeds",
+            "NotifyEVChargingSchedule",
+            "NotifyEvent",
+        ]
+    )
     for action in rng.choices(busiest, k=200):
-        payload = example(protocol, action, rig.now, lambda v: rng.choice(ODD) if rng.random() < 0.15 else v)
+        payload = example(
+            protocol, action, rig.now, lambda v: rng.choice(ODD) if rng.random() < 0.15 else v
+        )
         reply = await peer.frame(action, payload)
         assert reply[0] == 3 or reply[2] != "InternalError"
         rig.state()
@@ -86,7 +105,11 @@ COMMANDS = [
     ({"action": "reset", "hard": True}, "Reset", "Reset"),
     ({"action": "availability", "available": False}, "ChangeAvailability", "ChangeAvailability"),
     ({"action": "trigger", "message": "StatusNotification"}, "TriggerMessage", "TriggerMessage"),
-    ({"action": "change_configuration", "key": "A.B", "value": "1"}, "ChangeConfiguration", "SetVariables"),
+    (
+        {"action": "change_configuration", "key": "A.B", "value": "1"},
+        "ChangeConfiguration",
+        "SetVariables",
+    ),
 ]
 
 
@@ -99,7 +122,11 @@ async def test_the_operators_commands_reach_a_charger_of_any_version(rig, protoc
         result = await rig.command("chargers/CP1/1/command", **command)
         assert result["status"] in ("Accepted", "Unlocked")
         assert peer.calls()[-1] == (old if protocol == "1.6" else new)
-    key = "ChargingScheduleMaxPeriods" if protocol == "1.6" else "SmartChargingCtrlr.PeriodsPerSchedule"
+    key = (
+        "ChargingScheduleMaxPeriods"
+        if protocol == "1.6"
+        else "SmartChargingCtrlr.PeriodsPerSchedule"
+    )
     read = await rig.command("chargers/CP1/0/command", action="get_configuration", key=key)
     assert read == {"values": {key: "24"}}
 
@@ -126,8 +153,16 @@ async def test_a_remote_start_vouches_for_its_tag_once(rig):
         ("chargers/CP1/1/command", {"action": "start"}, "needs tag"),
         ("chargers/CP1/0/command", {"action": "unlock"}, "needs a connector"),
         ("chargers/CP1/0/command", {"action": "reset"}, "answered Rejected"),
-        ("chargers/CP1/0/command", {"action": "change_configuration", "key": "k" * 60, "value": ""}, "key"),
-        ("chargers/CP1/0/command", {"action": "change_configuration", "key": "SecurityProfile", "value": "0"}, "security"),
+        (
+            "chargers/CP1/0/command",
+            {"action": "change_configuration", "key": "k" * 60, "value": ""},
+            "key",
+        ),
+        (
+            "chargers/CP1/0/command",
+            {"action": "change_configuration", "key": "SecurityProfile", "value": "0"},
+            "security",
+        ),
         ("limit/set", {"ev_kw": float("nan")}, "ev_kw"),
         ("limit/set", {"ev_kw": 1, "until": "2020-01-01T00:00:00Z"}, "passed"),
         ("in/forecast", {"start": "2026-01-10T12:00:00Z", "slot_minutes": 15}, "give demand_kw"),

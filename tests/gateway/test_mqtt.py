@@ -74,7 +74,9 @@ async def test_every_topic_of_the_contract_is_there_with_its_keys(rig):
         plan = await mqtt.until("plan", lambda plan: plan["trigger"] == "forecast")
         await rig.wait(1)
         island = await mqtt.until("island", lambda island: island["frequency_hz"] == 50.01)
-        state = await mqtt.until("chargers/CP1/1", lambda s: (s["session"] or {}).get("target_kwh") == 9)
+        state = await mqtt.until(
+            "chargers/CP1/1", lambda s: (s["session"] or {}).get("target_kwh") == 9
+        )
         assert await mqtt.until("alarms", [].__eq__) == []
         for topic in ("forecast", "flexibility", "advice", "refused"):
             await mqtt.until(topic)
@@ -84,7 +86,14 @@ async def test_every_topic_of_the_contract_is_there_with_its_keys(rig):
     assert island["stale"] is False
     assert set(plan) >= {"start", "slot_minutes", "trigger", "solve_ms", "gap", "ev_kw", "load_kw"}
     assert set(state) >= {"online", "status", "power_kw", "limit_a", "session"}
-    assert set(state["session"]) >= {"id", "energy_kwh", "soc", "departure", "target_kwh", "shortfall_kwh"}
+    assert set(state["session"]) >= {
+        "id",
+        "energy_kwh",
+        "soc",
+        "departure",
+        "target_kwh",
+        "shortfall_kwh",
+    }
     assert "04AABBCCDD" not in repr([mqtt.heard, state])
 
 
@@ -117,7 +126,9 @@ async def test_an_absent_broker_is_retried_and_its_retained_commands_are_ignored
         with mosquitto(tmp_path, port, "allow_anonymous true"):
             async with listening(port) as mqtt:
                 await mqtt.until("chargers/CP1/1", lambda state: state["limit_a"] == 32)
-                sensors = [value for topic, value in mqtt.heard if topic.startswith("homeassistant/")]
+                sensors = [
+                    value for topic, value in mqtt.heard if topic.startswith("homeassistant/")
+                ]
                 assert "islecharge/chargers/CP1/1" in {sensor["state_topic"] for sensor in sensors}
                 if _life:
                     await rig.stop()
@@ -131,19 +142,40 @@ async def test_an_absent_broker_is_retried_and_its_retained_commands_are_ignored
                     assert rig.site.blind(rig.now)
 
 
-async def test_an_outside_broker_is_joined_with_tls_and_a_password_and_meters_are_kept_alive(rig, tmp_path):
+async def test_an_outside_broker_is_joined_with_tls_and_a_password_and_meters_are_kept_alive(
+    rig, tmp_path
+):
     authority, port = trustme.CA(), free_port()
-    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "b.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(
+        tmp_path / "b.pem"
+    )
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     (tmp_path / "secret").write_text("sesame\n")
-    subprocess.run([program("mosquitto_passwd"), "-c", "-b", tmp_path / "users", "isle", "sesame"], check=True)
-    lines = [f"certfile {tmp_path}/b.pem", f"keyfile {tmp_path}/b.pem", f"password_file {tmp_path}/users"]
+    subprocess.run(
+        [program("mosquitto_passwd"), "-c", "-b", tmp_path / "users", "isle", "sesame"], check=True
+    )
+    lines = [
+        f"certfile {tmp_path}/b.pem",
+        f"keyfile {tmp_path}/b.pem",
+        f"password_file {tmp_path}/users",
+    ]
     mqtt = {"broker": f"127.0.0.1:{port}", "tls": True, "ca": "ca.pem", "username": "isle"}
-    victron = {"topics": ["N/x/Power"], "path": "value", "scale": 0.001, "keepalive_topic": "R/x/keepalive"}
-    login = {"username": "isle", "password": "sesame", "tls_params": aiomqtt.TLSParameters(str(tmp_path / "ca.pem"))}
+    victron = {
+        "topics": ["N/x/Power"],
+        "path": "value",
+        "scale": 0.001,
+        "keepalive_topic": "R/x/keepalive",
+    }
+    login = {
+        "username": "isle",
+        "password": "sesame",
+        "tls_params": aiomqtt.TLSParameters(str(tmp_path / "ca.pem")),
+    }
     with mosquitto(tmp_path, port, *lines):
         async with listening(port, **login) as meter:
-            await rig.start(mqtt=mqtt | {"password": {"file": "secret"}}, signals={"pv_kw": victron})
+            await rig.start(
+                mqtt=mqtt | {"password": {"file": "secret"}}, signals={"pv_kw": victron}
+            )
             await meter.until("R/x/keepalive")
             await meter.client.publish("N/x/Power", '{"value":4120}')
             await meter.until("island", lambda island: island["pv_kw"] == 4.12)

@@ -95,7 +95,14 @@ async def charging(site, mqtt):
     await call(peer, "BootNotification", chargePointVendor="V", chargePointModel="M")
     await eventually(lambda: len(peer.calls("ChangeConfiguration")) == 2)
     peer.profiles.begin(1, 1, site.now)
-    await call(peer, "StartTransaction", connectorId=1, idTag="04AABBCCDD", meterStart=0, timestamp=iso(site.now))
+    await call(
+        peer,
+        "StartTransaction",
+        connectorId=1,
+        idTag="04AABBCCDD",
+        meterStart=0,
+        timestamp=iso(site.now),
+    )
     await mqtt.send("chargers/CP1/1/set", {"mode": "now", "energy_kwh": 30})
     await mqtt.until("chargers/CP1/1", lambda state: state["session"] and state["limit_a"] == 32)
     return peer
@@ -113,7 +120,12 @@ async def test_what_was_acknowledged_survives_kill_9_with_no_boot_from_the_charg
         state = await mqtt.until("chargers/CP1/1")
         assert (state["online"], state["limit_a"]) == (False, 32)
         session = state["session"]
-        assert (session["id"], session["energy_kwh"], session["target_kwh"], session["mode"]) == (1, 0.7, 30, "now")
+        assert (session["id"], session["energy_kwh"], session["target_kwh"], session["mode"]) == (
+            1,
+            0.7,
+            30,
+            "now",
+        )
         await peer.connect(additional_headers=login(b"CP1", KEY.encode()))
         await call(peer, "StopTransaction", transactionId=1, meterStop=900, timestamp=iso(site.now))
         await mqtt.until("chargers/CP1/1", lambda state: state["session"] is None)
@@ -137,7 +149,10 @@ async def test_sighup_reloads_a_bad_file_changes_nothing_and_sigterm_stops_clean
         process.terminate()
         await mqtt.until("status", "offline".__eq__)
         assert await process.wait() == 0
-        assert max(limit.amps for _, limit in peer.profiles.composite(1, site.now, site.now + 9e5)) <= 10
+        assert (
+            max(limit.amps for _, limit in peer.profiles.composite(1, site.now, site.now + 9e5))
+            <= 10
+        )
         await peer.close()
     log = site.log.read_text()
     assert [json.loads(line)["event"] for line in log.splitlines()][-1] == "stopped"

@@ -92,7 +92,9 @@ async def test_deep_nesting_is_refused_but_brackets_in_text_are_not(rig):
     await rig.start()
     peer = await rig.charger()
     deep = json.loads("[" * 40 + "]" * 40)
-    assert (await peer.frame("DataTransfer", {"vendorId": "v", "data": deep}))[2] == "FormationViolation"
+    assert (await peer.frame("DataTransfer", {"vendorId": "v", "data": deep}))[
+        2
+    ] == "FormationViolation"
     assert (await peer.frame("DataTransfer", {"vendorId": "v", "data": '"[' * 99}))[0] == 3
 
 

@@ -71,7 +71,9 @@ def test_a_secret_comes_from_the_environment_and_shows_in_no_message(monkeypatch
     monkeypatch.setenv("SESAME", "open-sesame")
     settings = parse_settings(ISLAND | {"web": {"password": {"env": "SESAME"}}}, Path())
     assert settings.web.password.get_secret_value() == "open-sesame"
-    assert "open-sesame" not in repr(settings) + "".join(faults({"web": {"pasword": "open-sesame"}}))
+    assert "open-sesame" not in repr(settings) + "".join(
+        faults({"web": {"pasword": "open-sesame"}})
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -93,7 +95,9 @@ def test_init_makes_fresh_private_secrets_and_overwrites_nothing(tmp_path):
 
 def test_check_opens_the_certificates(tmp_path):
     (tmp_path / "x.pem").write_text("not a certificate")
-    text = '[island]\nmax_load_kw = 9\n[ocpp]\nsecurity = "tls"\ncertificate = "x.pem"\nkey = "x.pem"'
+    text = (
+        '[island]\nmax_load_kw = 9\n[ocpp]\nsecurity = "tls"\ncertificate = "x.pem"\nkey = "x.pem"'
+    )
     (tmp_path / "site.toml").write_text(text)
     with pytest.raises(InputError, match=r"ocpp\.certificate"):
         preflight(tmp_path / "site.toml")

@@ -20,7 +20,9 @@ def fill_disk(rig, full=True):
         for table in ("sessions", "chargers"):
             for event in ("INSERT", "UPDATE"):
                 grow = "INSERT INTO ballast VALUES (zeroblob(100000))"
-                db.execute(f"CREATE TRIGGER {table}{event} BEFORE {event} ON {table} BEGIN {grow}; END")
+                db.execute(
+                    f"CREATE TRIGGER {table}{event} BEFORE {event} ON {table} BEGIN {grow}; END"
+                )
     db.execute(f"PRAGMA max_page_count = {1 if full else 10**6}")
 
 

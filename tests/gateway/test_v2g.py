@@ -9,8 +9,13 @@ from tests.gateway.support import iso
 PEAK = {"max_load_kw": 1350, "typical_demand_kw": [200] * 6 + [400] * 6 + [900] * 2 + [400] * 10}
 
 
-async def plug_in(rig, *, protocol="2.1", v2g=True, offers=True, consents=True, soc=70, quirks=None):
-    await rig.start(island=PEAK, chargers=[{"id": "CP1", "supply": "harbour", "v2g": v2g, "quirks": quirks or {}}])
+async def plug_in(
+    rig, *, protocol="2.1", v2g=True, offers=True, consents=True, soc=70, quirks=None
+):
+    await rig.start(
+        island=PEAK,
+        chargers=[{"id": "CP1", "supply": "harbour", "v2g": v2g, "quirks": quirks or {}}],
+    )
     rig.aps_kw = 900
     peer = await rig.charger(protocol=protocol, abilities=Abilities(v2g=True))
     await peer.start()
@@ -81,7 +86,11 @@ async def test_export_is_metered_apart_from_import(rig):
             {"measurand": "Power.Active.Export", "value": 3680},
         )
     state = rig.state()
-    assert (state["power_kw"], state["session"]["export_kwh"], state["session"]["energy_kwh"]) == (-3.68, 0.9, 0)
+    assert (state["power_kw"], state["session"]["export_kwh"], state["session"]["energy_kwh"]) == (
+        -3.68,
+        0.9,
+        0,
+    )
 
 
 async def test_bidirectional_transfer_is_granted_to_a_v2g_charger(rig):

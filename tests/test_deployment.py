@@ -1,0 +1,59 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import aiomqtt
+import pytest
+
+from gateway.preflight import preflight
+from tests.gateway.support import Rig, free_port
+from tests.gateway.test_mqtt import listening, mosquitto
+from tests.programs import program
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.toml")), ids=lambda p: p.name)
+def test_each_example_site_passes_the_check(path, monkeypatch):
+    for name in ("MQTT", "WEB", "CP1"):
+        monkeypatch.setenv(f"{name}_PASSWORD", "example")
+    assert preflight(path).chargers
+
+
+def test_systemd_finds_no_fault_in_the_unit(tmp_path):
+    text = (ROOT / "deploy" / "islecharge.service").read_text()
+    unit = tmp_path / "islecharge.service"
+    unit.write_text(text.replace("/opt/islecharge/bin/islecharge", sys.executable))
+    done = subprocess.run(
+        [program("systemd-analyze"), "verify", unit], capture_output=True, text=True
+    )
+    assert done.returncode == 0
+    assert "islecharge" not in done.stdout + done.stderr
+
+
+async def test_the_access_list_lets_each_user_do_its_own_job_only(tmp_path):
+    port, users, rig = free_port(), tmp_path / "users", Rig(tmp_path)
+    users.write_text(
+        "".join(f"{name}:pw\n" for name in ("islecharge", "meter", "operator", "monitor"))
+    )
+    subprocess.run([program("mosquitto_passwd"), "-U", users], check=True)
+
+    async def send(user, topic, payload):
+        async with aiomqtt.Client("127.0.0.1", port, username=user, password="pw") as client:
+            await client.publish(f"islecharge/{topic}", payload, qos=1)
+
+    with mosquitto(
+        tmp_path, port, f"password_file {users}", f"acl_file {ROOT}/deploy/mosquitto/acl"
+    ):
+        await rig.start(mqtt={"broker": f"127.0.0.1:{port}", "password": "pw"})
+        try:
+            async with listening(port, username="monitor", password="pw") as monitor:
+                await monitor.until("status", "online".__eq__)
+                await send("operator", "limit/set", '{"ev_kw": 20}')
+                await send("meter", "limit/set", '{"ev_kw": 99}')
+                await send("operator", "in/pv_kw", "99")
+                await send("meter", "in/aps_kw", "300")
+                island = await monitor.until("island", lambda island: island["aps_kw"] == 300)
+        finally:
+            await rig.close()
+    assert (island["limit"]["ev_kw"], island["pv_kw"]) == (20, None)
