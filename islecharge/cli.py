@@ -1,6 +1,7 @@
 """The `islecharge` program."""
 
 import importlib
+import os
 import pkgutil
 import sys
 
@@ -23,6 +24,8 @@ for module in pkgutil.iter_modules(commands.__path__):
 
 
 def main() -> None:
+    # The matrices are small, and waking BLAS's threads costs more than they save.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="islecharge")
     except InputError as error:

@@ -8,6 +8,7 @@ import pytest
 
 def program(name):
     """Skip without it, except in CI."""
-    if path := shutil.which(name) or shutil.which(name, path="/usr/sbin"):
-        return path
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    path = shutil.which(name) or shutil.which(name, path="/usr/sbin")
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return path

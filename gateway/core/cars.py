@@ -11,6 +11,7 @@ from gateway.core.site import Site
 from gateway.core.wanted import SLACK_A
 
 DRAWING_A = 1.0
+START_S = 20
 STILL_S = 180
 WAKE_PAUSE_S = 30
 # Some cars ignore anything less, so a wake-up offers this much.
@@ -21,7 +22,7 @@ TRIAL_KWH = 0.2
 
 
 def note_drawing(site: Site, connector: Connector, session: Session, now_s: float) -> None:
-    connector.drew, connector.still_since_s = True, None
+    connector.drew, connector.drew_s, connector.still_since_s = True, now_s, None
     if session.rest in ("full", "asleep"):
         _rest(site, connector, session, now_s, None)
 
@@ -57,12 +58,14 @@ def check_draw(site: Site, connector: Connector, session: Session, now_s: float)
 def watch_rest(site: Site, connector: Connector, session: Session, now_s: float) -> None:
     if session.rest == "waking":
         if connector.limit_a == 0 and now_s - connector.lowered_s >= WAKE_PAUSE_S:
-            session.woken, session.least_a = True, max(session.least_a, WAKE_A)
+            session.woken_kwh, session.least_a = session.energy_kwh, max(session.least_a, WAKE_A)
             connector.drew = False
             _rest(site, connector, session, now_s, None)
         return
-    if site.metered(connector, now_s):
-        still = connector.meter.at_s >= connector.raised_s and measured_a(connector) < DRAWING_A
+    # A sample from before the car could have started says nothing of it.
+    starts_s = connector.raised_s + min(START_S, site.settle_s(connector.charger))
+    if site.metered(connector, now_s) and connector.meter.at_s >= max(starts_s, connector.drew_s):
+        still = measured_a(connector) < DRAWING_A
     else:
         still = connector.installed.status == "SuspendedEV"
     offered = connector.limit_a > 0 and connector.charger.online and session.authorized
@@ -73,7 +76,10 @@ def watch_rest(site: Site, connector: Connector, session: Session, now_s: float)
     elif now_s - connector.still_since_s >= STILL_S:
         need = connector.need
         content = need.open_ended or remaining_kwh(site, connector, session, need) < 1
-        rest: Rest = "asleep" if session.woken else "waking"
+        in_vain = (
+            session.woken_kwh is not None and session.energy_kwh < session.woken_kwh + TRIAL_KWH
+        )
+        rest: Rest = "asleep" if in_vain else "waking"
         if (session.soc or 0) >= 0.98 or (
             connector.drew and content and session.energy_kwh > TRIAL_KWH
         ):

@@ -187,6 +187,7 @@ class Connector:
     still_since_s: float | None = None
     drew: bool = False
     """The car has drawn since it was last offered current."""
+    drew_s: float = NEVER
     slack_since_s: float | None = None
 
     @property

@@ -62,7 +62,8 @@ class Session:
     phases: int | None = None
     pauses: int = 0
     rest: Rest | None = None
-    woken: bool = False
+    woken_kwh: float | None = None
+    """Its energy at the last attempt to wake it."""
 
     @property
     def meter_suspect(self) -> bool:

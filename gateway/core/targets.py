@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from gateway.core.charger import Connector
 from gateway.core.ledger import FALLBACK, FIXED, LIVE, WORST, Budget, Ledger
 from gateway.core.needs import DONE_KWH, remaining_kwh
+from gateway.core.schedule import SLOT_S
 from gateway.core.sharing import Bid, share
 from gateway.core.site import PLAN_WAIT_S, Site
 from gateway.core.wanted import TIGHT_S, laxity_s, wanted_a
@@ -179,6 +180,9 @@ def _worth_changing(site: Site, target: Target, now_s: float) -> bool:
         return False
     if tight or connector.prompt or connector.limited_by:
         return amps < held_a or now_s - connector.raise_sent_s >= min(RAISE_GAP_S, guard.hold_s)
+    # A car has few pauses to spend, so none begins or ends for the tail end of a slot.
+    if held_a * amps <= 0 and guard.hold_s and now_s % SLOT_S > SLOT_S / 3:
+        return False
     return now_s - connector.sent_s >= guard.hold_s
 
 

@@ -66,8 +66,8 @@ def wanted_a(
         most_a = min(session.draws_a + SLACK_A, connector.max_a)
         amps = [most_a if a >= session.draws_a else a for a in amps]
     worn = session.pauses >= site.settings.guard.max_pauses and connector.limit_a > 0
-    testing = session.woken and not connector.drew
-    if worn or testing or connector.charger.settings.quirks.never_pause:
+    sleepy = session.woken_kwh is not None
+    if worn or sleepy or connector.charger.settings.quirks.never_pause:
         amps = _unbroken(connector, amps, remaining_kwh)
     return amps
 

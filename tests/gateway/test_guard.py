@@ -280,3 +280,29 @@ async def test_a_charger_never_seen_counts_at_full_power_and_the_alarm_names_it(
     await peer.start(mode="now")
     assert peer.limit_a == 0
     assert "CP2" in rig.site.alarms["uncontrolled", "harbour"].message
+
+
+async def test_a_sample_from_just_before_a_resume_does_not_make_a_charging_car_asleep(rig):
+    await rig.start(ocpp={"meter_interval_s": 300})
+    peer = await rig.charger()
+    await rig.command("limit/set", ev_kw=0)
+    await peer.start(mode="now", energy_kwh=30)
+    await rig.wait(70)
+    await peer.meter(watts=0)
+    await rig.command("limit/set", ev_kw=None)
+    await peer.status("Charging")
+    await rig.wait(290)
+    assert (peer.limit_a, rig.state()["reason"]) == (32, "charging now, as the driver asked")
+
+
+async def test_a_car_that_had_to_be_woken_is_not_paused_again(rig):
+    await rig.start(island={"max_load_kw": 1350, "typical_demand_kw": [200] * 6 + [500] * 18})
+    peer = await rig.charger()
+    peer.draws = lambda _: 0
+    await peer.start(mode="now", energy_kwh=30)
+    while peer.limit_a:
+        await rig.wait(10, 10)
+    peer.draws = obedient
+    await rig.wait(120)
+    await peer.wish(mode="smart", hours=19)
+    assert peer.limit_a == 10

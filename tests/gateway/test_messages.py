@@ -13,7 +13,8 @@ BOTH = "Authorize BootNotification DataTransfer FirmwareStatusNotification Heart
 BOTH += "LogStatusNotification SecurityEventNotification SignCertificate StatusNotification "
 V2 = BOTH + (
     "ClearedChargingLimit Get15118EVCertificate GetCertificateStatus NotifyChargingLimit "
-    "NotifyCustomerInformation NotifyDisplayMessages NotifyEVChargingNeeds NotifyEVChargingSchedule "
+    "NotifyCustomerInformation NotifyDisplayMessages NotifyEVChargingNeeds "
+    "NotifyEVChargingSchedule "
     "NotifyEvent NotifyMonitoringReport NotifyReport PublishFirmwareStatusNotification "
     "ReportChargingProfiles ReservationStatusUpdate TransactionEvent "
 )
