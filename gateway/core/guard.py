@@ -158,6 +158,9 @@ class Guard:
             default_a,
             site.settings.drivers.efficiency,
         )
+        if site.settings.feeder is not None and not connector.flat:
+            # The ledger knows no voltages, so the tail may go only where the plan has gone.
+            draft.room_a[: len(wanted)] = map(min, draft.room_a, map(abs, wanted))
         schedule = draft_schedule(connector, now_s, draft)
         base = connector.installed.base.accepted
         after_a = base.columns(ledger.slot, 0) if base else connector.max_a

@@ -172,6 +172,8 @@ def _worth_changing(site: Site, target: Target, now_s: float) -> bool:
     finished = target.remaining_kwh <= DONE_KWH and amps == 0
     if connector.owed or finished or held_a < min(amps, 0):
         return True
+    if 0 <= amps < held_a and _feeder_is_tight(site):
+        return True
     tight = amps > held_a and target.laxity_s < TIGHT_S
     if held_a * amps > 0 and abs(amps - held_a) <= guard.deadband_a and not tight:
         return False
@@ -184,6 +186,13 @@ def _worth_changing(site: Site, target: Target, now_s: float) -> bool:
     if held_a * amps <= 0 and guard.hold_s and now_s % SLOT_S > SLOT_S / 3:
         return False
     return now_s - connector.sent_s >= guard.hold_s
+
+
+def _feeder_is_tight(site: Site) -> bool:
+    """Whether the cars could break its bounds by keeping their present limits."""
+    if site.plan is None or "spare_now_kw" not in site.plan.feeder:
+        return False
+    return float(site.plan.feeder["spare_now_kw"]) < max(site.ev_kw, site.plan.ev_kw[0], 1)
 
 
 def _find_cuts(ledger: Ledger, targets: dict[int, Target], levels_a: NDArray[np.int64]) -> None:

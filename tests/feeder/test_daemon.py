@@ -46,6 +46,18 @@ async def test_a_car_in_a_hurry_gets_only_what_the_voltage_allows(rig):
     assert state["losses_now_kw"] == pytest.approx(0.71, abs=0.02)
 
 
+async def test_a_schedule_never_rises_above_the_plan_even_beyond_the_lease(rig):
+    periods = (await hurried_car(rig)).schedule()["chargingSchedulePeriod"]
+    assert max(period["limit"] for period in periods) == ROOM_A
+
+
+async def test_a_small_cut_that_the_voltage_needs_is_sent_at_once(rig):
+    charger = await hurried_car(rig)
+    rig.aps_kw = 103 + ROOM_A * 0.23
+    await forecast(rig, 103, 103, 103)
+    assert ROOM_A - 2 <= charger.limit_a < ROOM_A
+
+
 async def test_a_flow_that_does_not_converge_raises_an_alarm_and_keeps_the_limits(rig):
     charger = await hurried_car(rig)
     await forecast(rig, 100, 100, 1100)
