@@ -60,7 +60,8 @@ _SPELT = {"watt": "w", "kilowatt": "kw", "megawatt": "mw"}
 
 def _word_list(name: str) -> list[str]:
     name = re.sub(r"(?<=[a-z]{2})(?=[kMG]?Wh?\b|[A-Z][a-z]|ID\b)", " ", name)
-    name = re.sub(r"\b(plug)[-_ ](in|out)", r"\1\2", plain(name).replace("φ/β", "φβ"))
+    name = plain(name).replace("φ/β", "φβ")
+    name = re.sub(r"(?<![^\W_])(plug(?=.(?:in|out))|[kmg](?=.wh?\b))[-_ ]", r"\1", name)
     return re.findall(r"[^\W_]+", name)
 
 

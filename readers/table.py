@@ -114,7 +114,7 @@ def _table(path: Path, grid: Grid, head: list[Row], first: int) -> Table:
     if header and _only_units(names) and (above := _header_row(head, header)) is not None:
         units = chain(names, [""] * len(head[above].cells))
         names = [
-            f"{name} [{unit.strip('[]()')}]" if unit else name
+            f"{name} [{unit.strip('[]()')}]" if words(unit) else name
             for name, unit in zip(head[above].cells, units, strict=False)
         ]
         top = above
@@ -136,8 +136,9 @@ def _table(path: Path, grid: Grid, head: list[Row], first: int) -> Table:
 
 
 def _only_units(cells: list[str]) -> bool:
-    units = [cell for cell in cells if unit_of(cell) and len(words(cell)) == 1]
-    return bool(units) and not any(words(cell) & TIME_WORDS for cell in cells)
+    """Whether this is a second header row, of units, dashes and date patterns."""
+    units = [cell for cell in cells if cell and len(words(cell)) <= bool(unit_of(cell))]
+    return bool(units) and not any((words(cell) - {"utc"}) & TIME_WORDS for cell in cells)
 
 
 def _width(cells: list[str]) -> int:

@@ -62,11 +62,10 @@ def _encoding(data: bytes) -> str:
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > len(zeros) / 4:
             return encoding
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return _code_page(data)
-    return "utf-8"
+    # A stray byte in UTF-8 is damage to report, and no reason to garble all the rest.
+    valid = data.decode(errors="ignore")
+    stray = len(data) - len(valid.encode())
+    return "utf-8" if stray <= len(data) - stray - len(valid) else _code_page(data)
 
 
 def _code_page(data: bytes) -> str:

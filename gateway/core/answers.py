@@ -146,7 +146,12 @@ def follow_limit(site: Site, connector: Connector, now_s: float, *, scheduled: b
         if site.settle_s(connector.charger):
             connector.falling_a = max(connector.falling_a, abs(was_a))
         connector.surging &= amps > 0
-        if amps == 0 and not session.rest:
+        # A start called off before its handover was over stopped nothing.
+        if (
+            amps == 0
+            and not session.rest
+            and not (connector.resumed and now_s < connector.raised_s)
+        ):
             session.pauses += 1
             site.save(session)
     else:

@@ -52,6 +52,8 @@ class Latches:
     station: Headroom = field(default_factory=Headroom)
     supplies: dict[str, Headroom] = field(default_factory=dict)
     running_kw: float | None = None
+    caution: float = 0.0
+    """The logarithm of a factor on the penalty for energy that a habit leaves unserved."""
 
 
 @dataclass(slots=True)

@@ -1,11 +1,18 @@
 """What each car is taken to need. The order of trust is driver, car, habit, default."""
 
+from gateway.core import hedging
 from gateway.core.charger import Connector, Need, Source
 from gateway.core.session import Session
 from gateway.core.site import Site
 
 # A car whose need is a guess, and which still draws, is taken to want at least this much more.
 GUESS_AHEAD_KWH = 2.0
+# The departure shown for a habit is one that the car outstays with this chance.
+STAYS_CHANCE = 0.75
+# The last of a car's mean energy comes slowly, since by then it is often full; so allow more time.
+TAIL_FACTOR = 1.4
+# A car this near to a stated target has had what it wanted.
+FILLED_KWH = 0.5
 DONE_KWH = 0.01
 # A state of charge older than this many meter intervals is unknown.
 SOC_INTERVALS = 5
@@ -18,9 +25,7 @@ def assess(site: Site, connector: Connector, session: Session, now_s: float) -> 
     )
     habit = None
     if not told_all:
-        habit = site.habits.estimate(
-            session.tag, session.started_s, now_s, session.energy_kwh, drivers.service
-        )
+        habit = site.habits.prospect(session.tag, session.started_s)
 
     departure_source: Source
     if wish.departure_s:
@@ -28,7 +33,7 @@ def assess(site: Site, connector: Connector, session: Session, now_s: float) -> 
     elif car.departure_s:
         departure_s, departure_source = car.departure_s, "car"
     elif habit:
-        departure_s, departure_source = habit.departure_s, "habit"
+        departure_s, departure_source = habit.departure_s(now_s, STAYS_CHANCE), "habit"
     else:
         departure_s, departure_source = session.started_s + drivers.stay_hours * 3600, "default"
 
@@ -45,7 +50,13 @@ def assess(site: Site, connector: Connector, session: Session, now_s: float) -> 
     else:
         gain_soc = max((wish.target_soc or drivers.target_soc) - drivers.arrival_soc, 0)
         default_kwh = gain_soc * drivers.capacity_kwh / drivers.efficiency
-        energy_kwh, source = (habit.energy_kwh, "habit") if habit else (default_kwh, "default")
+        energy_kwh, source = session.energy_kwh, "habit"
+        if habit is None:
+            energy_kwh, source = default_kwh, "default"
+        elif departure_source == "habit":
+            energy_kwh += TAIL_FACTOR * habit.remaining_kwh(energy_kwh)
+        else:
+            energy_kwh += habit.enough_kwh(energy_kwh, drivers.service)
         energy_kwh, open_ended = max(energy_kwh, session.energy_kwh + GUESS_AHEAD_KWH), True
     if target_soc is not None and session.soc is not None:
         gain_kwh = (target_soc - session.soc) * capacity_kwh(site, session) / drivers.efficiency
@@ -75,6 +86,33 @@ def _floor_soc(site: Site, session: Session) -> float:
         return floor_soc
     left_kwh = spare_kwh + session.soc_kwh * site.settings.drivers.efficiency
     return max(floor_soc, session.soc - left_kwh / capacity_kwh(site, session))
+
+
+def learn_visit(site: Site, connector: Connector | None, session: Session, at_s: float) -> None:
+    """Learn from a session that ends; `connector` is its seat, if it still has one."""
+    need, got_kwh = connector and connector.need, session.energy_kwh
+    if connector and need:
+        missed_kwh = max(remaining_kwh(site, connector, session, need), 0)
+        if not need.open_ended and missed_kwh <= FILLED_KWH:
+            session.rest = "full"
+        habit = site.habits.prospect(session.tag, session.started_s)
+        if habit and need.departure_source == "habit" and session.authorized:
+            # Count only what charging at once would have delivered.
+            hours = (at_s - session.started_s) / 3600
+            most_kwh = max(connector.car_max_a * connector.kw_per_amp * hours - got_kwh, 0)
+            if session.rest or connector.still_since_s is not None:
+                missed_kwh = 0
+            elif need.open_ended:
+                missed_kwh = habit.remaining_kwh(got_kwh, most_kwh)
+            site.latches.caution = hedging.adjusted(
+                site.latches.caution,
+                site.settings.drivers.service,
+                min(missed_kwh, most_kwh),
+                got_kwh,
+                site.habits.usual_kwh,
+            )
+            site.save_latches()
+    site.habits.learn(session.tag, session.started_s, at_s, got_kwh, session.rest == "full")
 
 
 def _discharge_kw(connector: Connector, session: Session) -> float:
@@ -118,4 +156,6 @@ def remaining_kwh(site: Site, connector: Connector, session: Session, need: Need
         # A charger that has stopped reporting the charge must not keep the car from its target.
         return max(missing_kwh / site.settings.drivers.efficiency - since_kwh, 0.1)
     remaining = need.energy_kwh - net_kwh(site, session)
-    return max(remaining, GUESS_AHEAD_KWH / 4) if need.open_ended else remaining
+    if need.open_ended:
+        return max(remaining, GUESS_AHEAD_KWH / 4)
+    return remaining if abs(remaining) > DONE_KWH else 0.0

@@ -6,6 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
+from gateway.core import hedging, pausing
 from gateway.core.charger import Connector, Need
 from gateway.core.exposure import accepted_a
 from gateway.core.fleet_plan import FleetPlan
@@ -18,6 +19,7 @@ from gateway.core.wanted import TIGHT_S, laxity_s
 from optimizer import Genset, Limit, Plan, Problem, Supply, Vehicle
 
 HURRIED_PRIORITY = 4.0
+GONE_CHANCE = 0.25
 # Missing less than this is rounding, not a shortfall.
 SHORTFALL_KWH = 0.05
 
@@ -67,13 +69,19 @@ def take_snapshot(site: Site, ledger: Ledger, now_s: float, trigger: str) -> Sna
         else:
             connector.plan_due_s = now_s
 
+    previous = _previous(site, slot, slots)
+    load_kw = forecast.demand_kw - forecast.pv_kw + unsteered_kw
+    for vehicle in vehicles:
+        load_kw += previous.get(vehicle.id, 0.0)
+    coming_kw = site.habits.arrivals.expected_kw(now_s, load_kw)
     supplies, limits = _supplies(site, ledger, seats)
     problem = Problem(
         slot_minutes=SLOT_S / 60,
-        demand_kw=forecast.demand_kw + unsteered_kw,
+        demand_kw=forecast.demand_kw + unsteered_kw + coming_kw,
         pv_kw=forecast.pv_kw,
         vehicles=vehicles,
-        max_load_kw=settings.island.max_load_kw * (1 - settings.guard.margin),
+        # Cars that may yet come shape the load, but take no room from those that are here.
+        max_load_kw=settings.island.max_load_kw * (1 - settings.guard.margin) + coming_kw,
         fleet_limit_kw=np.maximum(_fleet_limit_kw(site, now_s, slots) - unsteered_kw, 0),
         supplies=supplies,
         limits=limits,
@@ -88,7 +96,7 @@ def take_snapshot(site: Site, ledger: Ledger, now_s: float, trigger: str) -> Sna
         wear_per_kwh=settings.planner.wear_per_kwh,
         change_cost=settings.planner.change_cost,
     )
-    previous = _previous(site, slot, slots)
+    _hedge(site, problem, seats, load_kw + coming_kw, now_s)
     return Snapshot(
         problem, previous, trigger, now_s, seats, forecast.demand_kw, forecast.pv_kw, unsteered_kw
     )
@@ -104,6 +112,9 @@ def adopt(site: Site, now_s: float, snapshot: Snapshot, plan: Plan) -> FleetPlan
         tight = laxity_s(connector, need, seat.remaining_kwh, now_s) < TIGHT_S + SLOT_S
         whole_a = np.ceil(amps - 0.01) if tight else np.rint(amps)
         connector.planned_a, connector.planned_slot = whole_a.astype(int).tolist(), slot
+        if not (need.discharge_a or tight or need.departure_source == "habit"):
+            left = site.settings.guard.max_pauses - seat.session.pauses
+            connector.planned_a = pausing.spared(connector, connector.planned_a, left)
         connector.prompt |= prompt
         missing_kwh = _shortfall_kwh(seat, need, snapshot.taken_s, plan, row)
         if missing_kwh > SHORTFALL_KWH:
@@ -152,7 +163,10 @@ def _vehicle(site: Site, seat: Seat, need: Need, now_s: float, slots: int) -> Ve
     hurried = session.wish.mode == "now" or need.departure_s <= now_s
     # The planner takes the present slot to be whole, so add what the car drew, or with no time to
     # spare could have drawn, in the part that is gone.
-    if laxity < TIGHT_S and energy_kwh > 0:
+    if _by_habit(seat):
+        energy_kwh += max(connector.limit_a, 0) * connector.kw_per_amp * gone_h * (energy_kwh > 0)
+        depart = slots
+    elif laxity < TIGHT_S and energy_kwh > 0:
         energy_kwh += max_kw * gone_h
         at_most = math.ceil(energy_kwh / max_kw / SLOT_H)
         depart = at_most if hurried else min(max(at_most, depart), depart + 1)
@@ -188,6 +202,27 @@ def _vehicle(site: Site, seat: Seat, need: Need, now_s: float, slots: int) -> Ve
         vehicle.max_soc = min(max(target_soc, session.soc) + min_kw * SLOT_H / size_kwh, 1)
         vehicle.discharge_kw = need.discharge_a * connector.kw_per_amp
     return vehicle
+
+
+def _by_habit(seat: Seat) -> bool:
+    need = seat.connector.need
+    return need is not None and need.departure_source == "habit" and seat.session.wish.mode != "now"
+
+
+def _hedge(site: Site, problem: Problem, seats: list[Seat], load_kw: Floats, now_s: float) -> None:
+    """Give each car with no stated departure the cost of its perhaps having left."""
+    loss = None
+    for seat, vehicle in zip(seats, problem.vehicles, strict=True):
+        session = seat.session
+        if _by_habit(seat) and (habit := site.habits.prospect(session.tag, session.started_s)):
+            if loss is None:
+                service = site.settings.drivers.service
+                loss = hedging.loss_per_kwh(problem, load_kw, service, site.latches.caution)
+            staying = habit.staying(now_s, len(load_kw))
+            vehicle.slot_cost_per_kwh = (1 - staying) * loss
+            # Under scarcity, its share must not be put where it has all but surely left.
+            needed = math.ceil(vehicle.capacity_kwh / vehicle.max_kw / SLOT_H)
+            vehicle.depart = min(max(int((staying > GONE_CHANCE).sum()), needed), len(load_kw))
 
 
 def _unsteered_kw(

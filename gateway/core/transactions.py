@@ -6,7 +6,7 @@ from gateway.core.charger import IN_USE, NEVER, Charger, Connector
 from gateway.core.events import Reading, Transaction
 from gateway.core.exposure import accepted_a
 from gateway.core.metering import BACKLOG_S, charge_for, rated_kw, take_readings
-from gateway.core.needs import assess
+from gateway.core.needs import assess, learn_visit
 from gateway.core.power import PowerMeter
 from gateway.core.schedule import Layer, slot_of
 from gateway.core.session import Session
@@ -299,8 +299,7 @@ def _close(
     session.end_reason, session.inferred_end = reason, inferred
     site.save(session)
     if first_time:
-        filled = session.rest == "full"
-        site.habits.learn(session.tag, session.started_s, at_s, session.energy_kwh, filled)
+        learn_visit(site, _seat_of(charger, session), session, at_s)
     if connector := _seat_of(charger, session):
         _vacate(connector)
         connector.installed.tx.unsettle()

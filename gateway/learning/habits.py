@@ -1,24 +1,24 @@
 """What a car that tells us nothing will probably need, from its tag's history and the site's."""
 
 from collections import deque
-from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from gateway.learning import stays
-from gateway.learning.arrivals import Arrivals, Cohort
-from gateway.learning.week import SLOT_S, SLOTS_PER_DAY, Floats
+from gateway.learning.arrivals import Arrivals
+from gateway.learning.prospect import KNOWN_SLOTS, Prospect
+from gateway.learning.week import SLOT_S, Floats
 
 SITE_SESSIONS = 1000
 DRIVER_SESSIONS = 50
 SITE_WEIGHT = 1.5  # the site's energies count as this many sessions of the driver's own
-
-
-class Estimate(NamedTuple):
-    departure_s: float
-    energy_kwh: float  # the session's total
-    own: bool  # whether the tag has a history of its own
+SITE_QUANTILES = (np.arange(50) + 0.5) / 50
+CUT_SHORT_FACTOR = 1.2  # a car that left unfilled wanted somewhat more than it got
+LEAST_KWH = 0.1  # any less was a failed start, not a visit
+# Beyond these the oldest are dropped, so that visitors' tags cannot fill the memory.
+MOST_DRIVERS = 10_000
+MOST_PROSPECTS = 10_000
 
 
 class _History:
@@ -28,66 +28,69 @@ class _History:
 
 
 class Habits:
+    """Tags are the same in any letter case."""
+
     def __init__(self, zone: ZoneInfo) -> None:
+        self.arrivals = Arrivals(zone)
         self._zone = zone
         self._site = _History(stays.SITE_LEVELS, SITE_SESSIONS)
+        self._site_summary: tuple[Floats, Floats] | None = None
         self._drivers: dict[str, _History] = {}
-        self._arrivals = Arrivals(zone)
+        self._prospects: dict[tuple[str, float], Prospect] = {}
 
     def learn(
         self, tag: str | None, arrival_s: float, departure_s: float, energy_kwh: float, filled: bool
     ) -> None:
-        """Take a finished session. `filled` means that the car stopped drawing by itself."""
-        if not (departure_s > arrival_s and energy_kwh > 0):
+        """Take a finished session. `filled` means that the car had all that it wanted."""
+        key = (tag or "").casefold()
+        self._prospects.pop((key, arrival_s), None)
+        if not (departure_s > arrival_s and energy_kwh >= LEAST_KWH):
             return
         first = int(arrival_s // SLOT_S)
         count = int(departure_s // SLOT_S) - first + 1
         stayed = stays.cells(self._zone, arrival_s, first, min(count, stays.LONGEST_SLOTS))
-        histories = [self._site]
-        if tag:
-            if tag not in self._drivers:
-                self._drivers[tag] = _History(stays.DRIVER_LEVELS, DRIVER_SESSIONS)
-            histories.append(self._drivers[tag])
+        histories, self._site_summary = [self._site], None
+        if key:
+            driver = self._drivers.pop(key, None) or _History(stays.DRIVER_LEVELS, DRIVER_SESSIONS)
+            self._drivers[key] = driver
+            histories.append(driver)
+            if len(self._drivers) > MOST_DRIVERS:
+                del self._drivers[next(iter(self._drivers))]
         for history in histories:
             history.stays.learn(stayed, left=count <= stays.LONGEST_SLOTS)
-            history.energies_kwh.append(energy_kwh if filled else 1.2 * energy_kwh)
-        self._arrivals.learn(arrival_s, departure_s, energy_kwh)
+            history.energies_kwh.append(energy_kwh * (1 if filled else CUT_SHORT_FACTOR))
+        self.arrivals.learn(arrival_s, departure_s, energy_kwh)
+
+    @property
+    def usual_kwh(self) -> float:
+        return sum(self._site.energies_kwh) / len(self._site.energies_kwh)
 
     def forget(self, tag: str) -> None:
-        self._drivers.pop(tag, None)
+        """Erase a tag. The site's totals, which name nobody, keep its share."""
+        self._drivers.pop(tag.casefold(), None)
+        self._prospects = {k: v for k, v in self._prospects.items() if k[0] != tag.casefold()}
 
-    def cohorts(self, now_s: float, end_s: float) -> list[Cohort]:
-        """The cars expected to plug in between now and `end_s`."""
-        return self._arrivals.cohorts(now_s, end_s)
+    def prospect(self, tag: str | None, arrival_s: float) -> Prospect | None:
+        """What to expect of a session; None until the site has seen one through."""
+        key = ((tag or "").casefold(), arrival_s)
+        if key not in self._prospects and self._site.energies_kwh:
+            self._prospects[key] = self._foresee(self._drivers.get(key[0]), arrival_s)
+            if len(self._prospects) > MOST_PROSPECTS:
+                del self._prospects[next(iter(self._prospects))]
+        return self._prospects.get(key)
 
-    def expected_arrivals_kw(self, now_s: float, start_s: float, slots: int) -> Floats:
-        """Their power, were each to charge evenly through its stay."""
-        edges_s = start_s + SLOT_S * np.arange(slots + 1)
-        drawn_kwh = np.zeros(slots + 1)
-        for cohort in self.cohorts(now_s, edges_s[-1]):
-            drawn_kwh += np.interp(edges_s, cohort[:2], [0, cohort.energy_kwh])
-        return np.diff(drawn_kwh) * 3600 / SLOT_S
-
-    def estimate(
-        self, tag: str | None, arrival_s: float, now_s: float, delivered_kwh: float, service: float
-    ) -> Estimate | None:
-        """A stay and an energy that each suffice with probability `service`."""
-        if not self._site.energies_kwh:
-            return None
-        driver = self._drivers.get(tag or "")
-        rate = self._site.stays.refine(stays.FIRST_RATE)
-        energies = np.array(self._site.energies_kwh)
-        weights = np.full(len(energies), SITE_WEIGHT / len(energies))
-        if driver:
-            rate = driver.stays.refine(rate)
-            energies = np.r_[energies, driver.energies_kwh]
-            weights = np.r_[weights, np.ones(len(driver.energies_kwh))]
-        ahead = stays.cells(self._zone, arrival_s, int(now_s // SLOT_S), 2 * SLOTS_PER_DAY)
-        slots = max(int((np.exp(-rate[ahead].cumsum()) >= service).sum()), 1)
-        more = energies > delivered_kwh
-        energy_kwh = delivered_kwh * 1.25
-        if more.any():
-            energy_kwh = np.quantile(
-                energies[more], service, weights=weights[more], method="inverted_cdf"
+    def _foresee(self, driver: _History | None, arrival_s: float) -> Prospect:
+        if self._site_summary is None:
+            ordered_kwh = np.sort(self._site.energies_kwh)
+            self._site_summary = (
+                self._site.stays.refine(stays.FIRST_RATE),
+                ordered_kwh[(SITE_QUANTILES * len(ordered_kwh)).astype(int)],
             )
-        return Estimate(now_s + slots * SLOT_S, float(energy_kwh), driver is not None)
+        rates, energies_kwh = self._site_summary
+        weights = np.full(len(energies_kwh), SITE_WEIGHT / len(energies_kwh))
+        if driver:
+            rates = driver.stays.refine(rates)
+            energies_kwh = np.append(energies_kwh, driver.energies_kwh)
+            weights = np.append(weights, np.ones(len(driver.energies_kwh)))
+        ahead = stays.cells(self._zone, arrival_s, int(arrival_s // SLOT_S), KNOWN_SLOTS)
+        return Prospect(arrival_s, rates[ahead], energies_kwh, weights)

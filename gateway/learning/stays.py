@@ -9,10 +9,17 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gateway.learning.week import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR, Floats, Ints, day_hours
+from gateway.learning.week import (
+    HOURS,
+    SLOT_S,
+    SLOTS_PER_DAY,
+    SLOTS_PER_HOUR,
+    Floats,
+    Ints,
+    day_hours,
+)
 
 AGE_EDGES_H = np.array([0.5, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 16, 24, 48])
-HOURS = 48  # a working day's, then a weekend day's
 CELLS = (len(AGE_EDGES_H) + 1) * HOURS
 LONGEST_SLOTS = 7 * SLOTS_PER_DAY
 FIRST_RATE = np.full(CELLS, 1 / (8 * SLOTS_PER_HOUR))
@@ -24,14 +31,14 @@ _watch = (_hour % 24 + 1) // 4 % 6
 # Cells that share a ratio, and how many departures it takes to move that ratio halfway.
 Levels = Sequence[tuple[Ints, float]]
 SITE_LEVELS: Levels = [
-    (0 * _age, 3),
-    (_hour % 24, 5),
-    (_age, 5),
-    (_phase * HOURS + _watch * 2 + _hour // 24, 8),
-    (_phase * HOURS + _hour, 12),
-    (_age * HOURS + _watch, 16),
+    (0 * _age, 2),
+    (_hour % 24, 3),
+    (_age, 3),
+    (_phase * HOURS + _watch * 2 + _hour // 24, 4),
+    (_phase * HOURS + _hour, 6),
+    (_age * HOURS + _watch, 8),
 ]
-DRIVER_LEVELS: Levels = [(_age // 2, 4), (_watch * 2 + (_phase > 0), 3), (_hour, 2)]
+DRIVER_LEVELS: Levels = [(_age // 2, 1.5), (_watch * 2 + (_phase > 0), 1), (_hour, 0.75)]
 
 
 def cells(zone: ZoneInfo, arrival_s: float, first: int, count: int) -> Ints:

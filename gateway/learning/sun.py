@@ -4,7 +4,7 @@ import numpy as np
 
 from gateway.learning.week import SLOTS_PER_DAY, SLOTS_PER_WEEK, Floats
 
-DAY_GAIN = 0.075  # clouds say little about tomorrow, so the mean is over about two weeks
+DAY_GAIN = 0.11  # clouds say little about tomorrow, so the mean is over about ten days
 SKY_GAIN = 0.4
 SKY_SLOTS = 30.0  # how long the present sky lasts
 PASSING_SLOTS = 2.0

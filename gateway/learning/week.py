@@ -13,6 +13,7 @@ SLOT_S = 900
 SLOTS_PER_HOUR = 4
 SLOTS_PER_DAY = 96
 SLOTS_PER_WEEK = 7 * SLOTS_PER_DAY
+HOURS = 48  # a working day's, then a weekend day's
 
 
 def week_slot(zone: ZoneInfo, slot: int) -> int:
@@ -25,7 +26,9 @@ def week_slots(zone: ZoneInfo, first: int, count: int) -> Ints:
     """`week_slot` of consecutive slots."""
     places = (week_slot(zone, first) + np.arange(count)) % SLOTS_PER_WEEK
     if count and places[-1] != week_slot(zone, first + count - 1):  # the clocks change
-        return np.array([week_slot(zone, slot) for slot in range(first, first + count)])
+        half = count // 2
+        before = week_slots(zone, first, half)
+        return np.append(before, week_slots(zone, first + half, count - half))
     return places
 
 

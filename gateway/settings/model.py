@@ -180,7 +180,7 @@ class DriversSettings(Section):
     min_soc: Share = 0.2
     efficiency: Annotated[float, Field(ge=0.5, le=1)] = 0.9
     stay_hours: Positive = 8
-    service: Share = 0.5
+    service: Annotated[float, Field(ge=0.5, le=1)] = 0.985
     tariff_per_kwh: NonNegative | None = None
     export_tariff_per_kwh: NonNegative | None = None
 

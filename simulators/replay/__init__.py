@@ -1,0 +1,1 @@
+"""The daemon's own controller over recorded demand and sessions, without sockets."""
