@@ -119,7 +119,8 @@ class SimulatedSite:
     def _state_wishes(self) -> None:
         """A driver waits until the gateway has heard of the session."""
         for stay in self.drivers.parked:
-            if stay.wish_stated or not (stay.connector.session and self.telemetry.listening):
+            waits = not stay.wish_stated and self.clock.now() < stay.visit.departure
+            if not (waits and stay.connector.session and self.telemetry.listening):
                 continue
             link = self.chargers[stay.visit.charger].link
             if link.online and not link.outbox:

@@ -90,7 +90,7 @@ class Terminal:
 def comparison(outcome: Outcome) -> Table:
     options, ours, theirs = outcome.scenario.options, outcome.controlled, outcome.uncontrolled
     table = Table(
-        "", caption="From the simulated meters. Energy is that of the cars that have left."
+        "", caption="By the simulated meters, for the cars that have left."
     )
     table.add_column("Plug-and-charge", justify="right")
     table.add_column("islecharge", justify="right", style="bold")
