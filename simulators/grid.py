@@ -12,6 +12,27 @@ from simulators.charger.hardware import Hardware
 from simulators.island import SLOT_S, Island
 from simulators.power_station import PowerStation, Reading
 
+ByBus = dict[str | None, float]
+"""For each bus of the feeder, and under None for all that is not on it."""
+
+
+@dataclass(slots=True)
+class Slot:
+    """The energy of one quarter hour."""
+
+    hours: float = 0.0
+    demand_kwh: float = 0.0
+    pv_kwh: float = 0.0
+    cars_kwh: ByBus = field(default_factory=lambda: defaultdict(float))
+
+    @property
+    def without_cars_kw(self) -> float:
+        return (self.demand_kwh - self.pv_kwh) / self.hours
+
+    @property
+    def aps_kw(self) -> float:
+        return self.without_cars_kw + sum(self.cars_kwh.values()) / self.hours
+
 
 @dataclass
 class Overload:
@@ -72,7 +93,10 @@ class Grid:
         )
         self.supplies = {supply.id: Supply(supply) for supply in settings.supplies}
         self._above: dict[str, list[Supply]] = {}
+        self._bus: dict[str, str | None] = {}
         for charger in settings.chargers:
+            buses = (supply.bus for supply in settings.supplies_above(charger))
+            self._bus[charger.id] = next(filter(None, buses), None)
             wiring = tuple(PHASES.index(phase) for phase in charger.grid_phases)
             self._above[charger.id] = [
                 self.supplies[s.id] for s in settings.supplies_above(charger)
@@ -84,21 +108,13 @@ class Grid:
         self.ev_kw = 0.0
         self.litres = self.curtailed_kwh = self.beyond_station_s = 0.0
         self.lowest_hz = settings.frequency.nominal_hz
-        # For each quarter hour: the seconds seen, and the station's and the cars' kW times seconds.
-        self._slots: dict[int, list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
-        self._last: tuple[float, float, Reading] | None = None
+        self._slots: dict[int, Slot] = defaultdict(Slot)
+        self._last: tuple[float, ByBus, Reading] | None = None
 
     @property
-    def load_kw(self) -> list[float]:
-        """The station's mean load in each quarter hour."""
-        return [aps / seconds for seconds, aps, _ in self._whole_slots()]
-
-    @property
-    def load_without_cars_kw(self) -> list[float]:
-        return [(aps - cars) / seconds for seconds, aps, cars in self._whole_slots()]
-
-    def _whole_slots(self) -> list[list[float]]:
-        return [slot for slot in self._slots.values() if slot[0] >= SLOT_S / 2]
+    def slots(self) -> list[Slot]:
+        """The quarter hours of which at least half was seen."""
+        return [slot for slot in self._slots.values() if slot.hours * 3600 >= SLOT_S / 2]
 
     def changed(self, charger: str, now: float) -> None:
         """Look at once, so that an overload between two measurements is not missed."""
@@ -106,12 +122,13 @@ class Grid:
             self._watch(supply, now)
 
     def measure(self, now: float) -> Reading:
-        self.ev_kw = metered_kwh = 0.0
-        for hardware in self.chargers.values():
+        self.ev_kw = 0.0
+        metered_kwh: ByBus = defaultdict(float)
+        for id, hardware in self.chargers.items():
             hardware.advance(now)
             for connector in hardware.connectors.values():
                 self.ev_kw += connector.power_kw if connector.offered_a else 0.0
-                metered_kwh += (connector.import_wh - connector.export_wh) / 1000
+                metered_kwh[self._bus[id]] += (connector.import_wh - connector.export_wh) / 1000
         for supply in self.supplies.values():
             self._watch(supply, now)
         if self._last and now > self._last[0]:
@@ -124,18 +141,20 @@ class Grid:
         self._last = now, metered_kwh, reading
         return reading
 
-    def _book(self, now: float, kwh: float, then: float, kwh_then: float, was: Reading) -> None:
+    def _book(self, now: float, kwh: ByBus, then: float, kwh_then: ByBus, was: Reading) -> None:
         """The cars' part is the energy on their meters, however their power moved meanwhile."""
-        seconds = now - then
-        aps_kw = self.island.at(then)[0] + (kwh - kwh_then) * 3600 / seconds - was.pv_kw
-        slot = self._slots[int(then // SLOT_S)]
-        slot[0] += seconds
-        slot[1] += aps_kw * seconds
-        slot[2] += (kwh - kwh_then) * 3600
-        self.litres += self.station.litres_per_h(aps_kw) * seconds / 3600
-        self.curtailed_kwh += (was.pv_available_kw - was.pv_kw) * seconds / 3600
+        hours, slot = (now - then) / 3600, self._slots[int(then // SLOT_S)]
+        demand_kw = self.island.at(then)[0]
+        slot.hours += hours
+        slot.demand_kwh += demand_kw * hours
+        slot.pv_kwh += was.pv_kw * hours
+        for bus in kwh:
+            slot.cars_kwh[bus] += kwh[bus] - kwh_then[bus]
+        aps_kw = demand_kw + (sum(kwh.values()) - sum(kwh_then.values())) / hours - was.pv_kw
+        self.litres += self.station.litres_per_h(aps_kw) * hours
+        self.curtailed_kwh += (was.pv_available_kw - was.pv_kw) * hours
         if aps_kw > min(self.settings.island.max_load_kw, was.running_kw or math.inf):
-            self.beyond_station_s += seconds
+            self.beyond_station_s += now - then
 
     def _watch(self, supply: Supply, now: float) -> None:
         loading = supply.loading(now)

@@ -36,6 +36,7 @@ def demo(
     trip: Annotated[bool, _part("--trip", "With the sets, one trips at 04:00.")] = False,
     pv_kwp: Annotated[float, _part("--pv-kwp", "The synthetic PV plant.", min=0, max=1e5)] = 140,
     phases: Annotated[bool, _part("--phases", "One and three phases, limited on each.")] = False,
+    feeder: Annotated[bool, _part("--feeder", "A weak feeder, with a voltage limit.")] = False,
     timezone: files.Timezone = None,
     column: files.Columns = None,
     dates: files.Dates = None,
@@ -68,6 +69,7 @@ def demo(
         trip=trip,
         pv_kwp=pv_kwp,
         phases=phases,
+        feeder=feeder,
         seed=seed,
     )
     terminal = Terminal(Console(), stay_up=sys.stdin.isatty() and sys.stdout.isatty())

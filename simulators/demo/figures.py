@@ -1,9 +1,14 @@
 """What the simulated meters saw, under islecharge and under plug-and-charge."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import fmean
 
+import numpy as np
+
+from optimizer.feeder import PowerFlowError
+from optimizer.feeder.flow import Circuit
 from simulators.car import Car
 from simulators.charger import ChargerSpec, Connector
 from simulators.charger.hardware import Hardware
@@ -34,13 +39,17 @@ class Figures:
     starts: int
     curtailed_kwh: float
     lowest_hz: float
+    lowest_pu: float
+    """The feeder's lowest voltage, or 0 where it collapses."""
+    losses_kwh: float
 
 
 def read_figures(grid: Grid, drivers: Drivers) -> Figures:
-    load_kw, left = grid.load_kw, drivers.left
+    load_kw, left = [slot.aps_kw for slot in grid.slots], drivers.left
+    lowest_pu, losses_kwh = _power_flow(grid)
     return Figures(
         peak_kw=max(load_kw),
-        peak_without_cars_kw=max(grid.load_without_cars_kw),
+        peak_without_cars_kw=max(slot.without_cars_kw for slot in grid.slots),
         load_factor=fmean(load_kw) / max(load_kw),
         delivered_kwh=sum(stay.delivered_kwh for stay in left),
         exported_kwh=sum(stay.export_kwh for stay in left),
@@ -56,7 +65,24 @@ def read_figures(grid: Grid, drivers: Drivers) -> Figures:
         starts=grid.station.starts,
         curtailed_kwh=grid.curtailed_kwh,
         lowest_hz=grid.lowest_hz,
+        lowest_pu=lowest_pu,
+        losses_kwh=losses_kwh,
     )
+
+
+def _power_flow(grid: Grid) -> tuple[float, float]:
+    """The lowest voltage and the losses, by AC power flow of the metered quarter hours."""
+    if grid.settings.feeder is None:
+        return 1.0, 0.0
+    circuit, slots = Circuit(grid.settings.feeder.network), grid.slots
+    hours, demand_kwh, pv_kwh = np.array([(s.hours, s.demand_kwh, s.pv_kwh) for s in slots]).T
+    load_kw, load_kvar = circuit.other_load(demand_kwh / hours, pv_kwh / hours)
+    load_kw += np.array([[slot.cars_kwh[bus] for slot in slots] for bus in circuit.buses]) / hours
+    try:
+        flow = circuit.flow(load_kw, load_kvar)
+    except PowerFlowError:
+        return 0.0, math.nan
+    return float(flow.voltage_pu.min()), float(flow.losses_kw @ hours)
 
 
 class Uncontrolled:

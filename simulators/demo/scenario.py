@@ -4,6 +4,7 @@ import random
 import secrets
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
@@ -29,6 +30,7 @@ FAULTY_SHARE = 0.3
 TRIP_HOUR = 4
 DAYS = {"summer": (2027, 7, 15), "winter": (2027, 1, 14)}
 SET_RATINGS_KW = (250, 250, 500, 500)
+FEEDER_BUSES = ("station", "town", "harbour", "beach", "cape")
 ROTATIONS = (["L1", "L2", "L3"], ["L2", "L3", "L1"], ["L3", "L1", "L2"])
 
 
@@ -169,6 +171,11 @@ def _tables(
         "supplies": supplies,
         "chargers": chargers,
     }
+    if options.feeder:
+        share = min(1.0, len(ids) / 150)
+        tables["feeder"] = _feeder(share, float(island.demand_kw.max()))
+        for index, supply in enumerate(supplies):
+            supply["bus"] = FEEDER_BUSES[-1 - index % (len(FEEDER_BUSES) - 1)]
     if options.gensets or options.trip:
         tables["gensets"] = [
             {
@@ -181,3 +188,20 @@ def _tables(
             for number, rating in enumerate(SET_RATINGS_KW, start=1)
         ]
     return tables
+
+
+def _feeder(share: float, peak_kw: float) -> dict[str, Any]:
+    """Four equal stretches, sized so that their share of the peak takes about 4% of the 5% allowed."""
+    volts, loaded = 400, FEEDER_BUSES[1:]
+    # The stretches carry 1, 3/4, 1/2 and 1/4 of the load; reactance and losses add a sixth.
+    r_ohm = 0.035 * volts**2 / (2.5 * share * peak_kw * 1000)
+    return {
+        "kv": volts / 1000,
+        "min_pu": 0.95,
+        "buses": [{"id": FEEDER_BUSES[0]}]
+        + [{"id": bus, "demand_share": share / len(loaded)} for bus in loaded],
+        "lines": [
+            {"from_bus": near, "to_bus": far, "r_ohm": r_ohm, "x_ohm": 0.4 * r_ohm}
+            for near, far in pairwise(FEEDER_BUSES)
+        ],
+    }

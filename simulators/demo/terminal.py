@@ -89,9 +89,7 @@ class Terminal:
 
 def comparison(outcome: Outcome) -> Table:
     options, ours, theirs = outcome.scenario.options, outcome.controlled, outcome.uncontrolled
-    table = Table(
-        "", caption="By the simulated meters, for the cars that have left."
-    )
+    table = Table("", caption="By the simulated meters, for the cars that have left.")
     table.add_column("Plug-and-charge", justify="right")
     table.add_column("islecharge", justify="right", style="bold")
 
@@ -119,6 +117,10 @@ def comparison(outcome: Outcome) -> Table:
         row("Sets started", lambda f: f"{f.starts}")
         row("PV curtailed", lambda f: f"{f.curtailed_kwh:,.0f} kWh")
         row("Lowest frequency", lambda f: f"{f.lowest_hz:.2f} Hz")
+    if feeder := outcome.scenario.settings.feeder:
+        name = f"Lowest voltage (limit {feeder.min_pu:g})"
+        row(name, lambda f: f"{f.lowest_pu:.3f} pu" if f.lowest_pu else "collapses")
+        row("Feeder losses", lambda f: f"{f.losses_kwh:,.0f} kWh" if f.lowest_pu else "")
     table.add_section()
     table.add_row("Profiles sent", "", f"{outcome.profiles:,}")
     if outcome.plugged_in_h:

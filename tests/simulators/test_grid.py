@@ -65,7 +65,7 @@ def test_the_stations_load_includes_what_the_cars_meters_counted():
     assert grid.measure(0).aps_kw == pytest.approx(87.36)
     grid.measure(900)
     grid.measure(1800)
-    assert grid.load_kw == pytest.approx([84, 80])
+    assert [slot.aps_kw for slot in grid.slots] == pytest.approx([84, 80])
 
 
 def station():
