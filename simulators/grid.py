@@ -53,6 +53,8 @@ class Supply:
     members: list[tuple[Hardware, tuple[int, ...]]] = field(default_factory=list)
     """Each charger below it, with the grid phase that each of its pins is wired to."""
     power_kw: float = 0.0
+    highest: float = 0.0
+    """The highest share of its limit so far."""
     overload: Overload | None = None
 
     def loading(self, now: float) -> float:
@@ -158,6 +160,7 @@ class Grid:
 
     def _watch(self, supply: Supply, now: float) -> None:
         loading = supply.loading(now)
+        supply.highest = max(supply.highest, loading)
         if supply.overload:
             supply.overload.end = now
         if loading <= 1 + 1e-9:

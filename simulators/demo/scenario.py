@@ -191,7 +191,7 @@ def _tables(
 
 
 def _feeder(share: float, peak_kw: float) -> dict[str, Any]:
-    """Four equal stretches, sized so that their share of the peak takes about 4% of the 5% allowed."""
+    """Four equal stretches, on which the peak without cars takes about 4% of the 5% allowed."""
     volts, loaded = 400, FEEDER_BUSES[1:]
     # The stretches carry 1, 3/4, 1/2 and 1/4 of the load; reactance and losses add a sixth.
     r_ohm = 0.035 * volts**2 / (2.5 * share * peak_kw * 1000)
