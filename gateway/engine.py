@@ -134,7 +134,11 @@ class Engine:
         if self.stopping or not (site.urgent or plannable):
             return False
         early_s = self._rested_s - time.monotonic()
-        if early_s <= 0 or (site.latches.droop.shedding and site.latches.droop.onset_kw is None):
+        if (
+            early_s <= 0
+            or self.control.guard.cutting
+            or (site.latches.droop.shedding and site.latches.droop.onset_kw is None)
+        ):
             return True
         self._alarm = self._alarm or self._loop.call_later(early_s + 0.001, self._rested)
         return False

@@ -1,10 +1,12 @@
 """Alarms, in words that say what to do. Each stands for as long as its cause does."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
-from gateway.core.charger import Connector
+from gateway.core.board import Board
+from gateway.core.charger import Charger, Connector
 from gateway.core.ledger import FALLBACK, FIXED, HELD, WORST, Ledger
 from gateway.core.signals import supply_signal
 from gateway.core.site import Alarm, Site
@@ -57,9 +59,20 @@ CAUSES = {
 Found = Iterator[tuple[str, str, str]]
 
 
-def review_alarms(site: Site, ledger: Ledger, now_s: float) -> None:
-    found = dict(site.reported)
-    for source in (_island(site, now_s), _budgets(site, ledger, now_s), _chargers(site, now_s)):
+def review_connector(site: Site, connector: Connector, now_s: float) -> None:
+    found = {
+        (kind, subject): detail for kind, subject, detail in _connector(site, connector, now_s)
+    }
+    if found or connector.alarms:
+        for key in connector.alarms:
+            site.connector_alarms.pop(key, None)
+        site.connector_alarms.update(found)
+        connector.alarms = tuple(found)
+
+
+def review_alarms(site: Site, board: Board, ledger: Ledger, now_s: float) -> None:
+    found = site.reported | site.connector_alarms
+    for source in (_island(site, now_s), _budgets(site, board, ledger)):
         found.update(((kind, subject), detail) for kind, subject, detail in source)
     if found == site.alarm_details:
         return
@@ -101,41 +114,40 @@ def _island(site: Site, now_s: float) -> Found:
         yield "frequency", "island", ""
 
 
-def _budgets(site: Site, ledger: Ledger, now_s: float) -> Found:
-    for row in np.flatnonzero(ledger.sums[:, FIXED, 0] > ledger.caps[:, 0]).tolist():
-        budget = ledger.budgets[row]
-        if budget.counts != WORST:
-            continue
-        loose = [c for c in budget.members if not c.steerable(now_s) or not c.charger.base_purpose]
-        held = [(int(ledger.amps[c.index, HELD, WORST, 0]) * budget.weight(c), c) for c in loose]
-        if sum(load for load, _ in held) > ledger.caps[row, 0]:
-            names = list(dict.fromkeys(c.charger.id for load, c in held if load))
+def _budgets(site: Site, board: Board, ledger: Ledger) -> Found:
+    if not (ledger.sums[:, FIXED, 0] > ledger.caps[:, 0]).any():
+        return
+    loose_a = ledger.amps[:, HELD, :, 0] * ~(board.steerable & board.has_base)[:, None]
+    loose = (loose_a[:, WORST] > 0).tolist()
+    for row in np.flatnonzero(ledger.totals(loose_a) > ledger.caps[:, 0]).tolist():
+        if (budget := ledger.budgets[row]).counts == WORST:
+            found = (c.charger.id for c in budget.members if loose[c.index])
+            names = list(islice(found, NAMED_CHARGERS + 1))
             more = " and more" if len(names) > NAMED_CHARGERS else ""
             subject = "fallback_ev_kw" if row == FALLBACK else budget.supply or ""
-            yield "uncontrolled", subject, ", ".join(names[:NAMED_CHARGERS]) + more
+            yield "uncontrolled", subject, ", ".join(dict.fromkeys(names[:NAMED_CHARGERS])) + more
 
 
-def _chargers(site: Site, now_s: float) -> Found:
-    for name, charger in site.chargers.items():
-        if not charger.online and now_s - max(charger.changed_s, site.started_s) > OFFLINE_S:
-            yield "offline", name, ""
-        if charger.silent:
-            yield "silent", name, ""
-        if charger.ways.failed and charger.base_purpose is None:
-            ignores = any(failure == "ignored" for failure, _ in charger.ways.failed.values())
-            yield "ignores_profiles" if ignores else "refuses_profiles", name, ""
-        if charger.ways.clock.lag_s and not charger.clock_trusted:
-            yield "clock", name, ""
-        if len(charger.connectors) > charger.settings.connectors:
-            yield "connectors", name, str(len(charger.connectors))
-        if charger.status == "Faulted":
-            yield "fault", name, charger.error or "no code"
-    for connector in site.connectors:
-        if connector.session or connector.error or connector.installed.suspect:
-            yield from _connector(connector)
+def _charger(site: Site, charger: Charger, now_s: float) -> Found:
+    name = charger.id
+    if not charger.online and now_s - max(charger.changed_s, site.started_s) > OFFLINE_S:
+        yield "offline", name, ""
+    if charger.silent:
+        yield "silent", name, ""
+    if charger.ways.failed and charger.base_purpose is None:
+        ignores = any(failure == "ignored" for failure, _ in charger.ways.failed.values())
+        yield "ignores_profiles" if ignores else "refuses_profiles", name, ""
+    if charger.ways.clock.lag_s and not charger.clock_trusted:
+        yield "clock", name, ""
+    if len(charger.connectors) > charger.settings.connectors:
+        yield "connectors", name, str(len(charger.connectors))
+    if charger.status == "Faulted":
+        yield "fault", name, charger.error or "no code"
 
 
-def _connector(connector: Connector) -> Found:
+def _connector(site: Site, connector: Connector, now_s: float) -> Found:
+    if connector.number == 1:
+        yield from _charger(site, connector.charger, now_s)
     if connector.installed.suspect:
         yield "disobedient", connector.name, ""
     if connector.error and connector.installed.status == "Faulted":

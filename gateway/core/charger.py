@@ -135,6 +135,7 @@ class Connector:
     error: str | None = None
     busy_since_s: float | None = None
     """It seems to be charging, with no session."""
+    alarms: tuple[tuple[str, str], ...] = ()
     early_needs: CarNeeds | None = None
     stopped_s: float = NEVER
     backlog_until_s: float = NEVER

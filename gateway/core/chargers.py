@@ -3,6 +3,7 @@
 import numpy as np
 
 from gateway.core.answers import follow_limit
+from gateway.core.board import Board
 from gateway.core.changes import StoredCharger
 from gateway.core.charger import Charger
 from gateway.core.events import Errand
@@ -111,8 +112,10 @@ def check_clock(site: Site, now_s: float, charger: Charger, stamp_s: float | Non
     site.touch_charger(charger)
 
 
-def last_resorts(site: Site, ledger: Ledger, now_s: float) -> list[Errand]:
+def last_resorts(site: Site, board: Board, ledger: Ledger, now_s: float) -> list[Errand]:
     """Stop a session that no profile can hold, when it is measured to overload a supply."""
+    if not board.helpless.any():
+        return []
     errands = []
     for row in np.flatnonzero(ledger.sums[:, FIXED, 0] > ledger.caps[:, 0]).tolist():
         budget = ledger.budgets[row]

@@ -6,9 +6,9 @@ for what to store and publish.
 
 from hashlib import sha256
 
-from gateway.core import cars, chargers, obedience, transactions
+from gateway.core import chargers, transactions
 from gateway.core.alarms import review_alarms
-from gateway.core.answers import lapse_verdicts, take_answer
+from gateway.core.answers import take_answer
 from gateway.core.changes import Changes, Stored
 from gateway.core.charger import Charger, Connector
 from gateway.core.commands import CommandError, NotFoundError, SetForecast, SetLimit, SetWish
@@ -16,7 +16,9 @@ from gateway.core.events import Abilities, CarNeeds, Errand, Order, Outcome, Rea
 from gateway.core.exposure import accepted_a_at
 from gateway.core.guard import Guard
 from gateway.core.island import learn_row, review_island, take_measurement
+from gateway.core.limits import set_caps
 from gateway.core.needs import assess, net_kwh
+from gateway.core.review import Books
 from gateway.core.schedule import slot_of
 from gateway.core.session import Session
 from gateway.core.signals import site_signals
@@ -30,6 +32,7 @@ from optimizer import Plan
 
 # After a restart, cars keep their installed schedules this long while the planner loads.
 RESTART_WAIT_S = 120
+CLOCK_STEP_S = 1
 LONGEST_STAY_S = 60 * 86400
 
 
@@ -57,7 +60,8 @@ class Control:
                     if connector.installed.tx.accepted or connector.purpose != "transaction":
                         connector.owed, connector.sent_s = False, now_s
                         connector.plan_due_s = now_s + RESTART_WAIT_S
-        self.guard = Guard(site, now_s)
+        self._observed_s = now_s
+        self._open_books(now_s)
         site.trigger = "start"
 
     def reconfigure(self, now_s: float, settings: Settings) -> None:
@@ -132,6 +136,7 @@ class Control:
             transactions.take_status(site, now_s, connector, status, stamp_s)
         elif number == 0:
             charger.status, charger.error = status, error
+            site.touch(charger.connectors[1])
 
     def authorizes(self, tag: str | None, charger: Charger) -> bool:
         if self.site.settings.drivers.accept_unknown_tags:
@@ -189,7 +194,8 @@ class Control:
         for at_s in {now_s} | {start_s for start_s in steps_s if start_s > now_s}:
             drawn_a = next((a for start_s, a in reversed(periods) if start_s <= at_s), 0)
             if drawn_a > max(accepted_a_at(connector, at_s), 0) + 0.5:
-                connector.resend = self.site.urgent = True
+                connector.resend = True
+                self.site.touch(connector)
                 return False
         return True
 
@@ -299,7 +305,7 @@ class Control:
             return None
         self._observe(now_s)
         trigger, site.trigger, site.planning = site.trigger, None, True
-        return take_snapshot(site, self.guard.ledger, now_s, trigger)
+        return take_snapshot(site, self.books.ledger, now_s, trigger)
 
     def planned(self, now_s: float, snapshot: Snapshot, plan: Plan | None) -> None:
         """Take the plan for a snapshot, or None if the planner failed."""
@@ -308,6 +314,10 @@ class Control:
         if plan is not None:
             site.plan = adopt(site, now_s, snapshot, plan)
             site.changes.topics.add("plan")
+        board = self.books.board
+        board.wake_all()
+        # A car that waits for this plan goes first.
+        site.unsettled.update((site.connectors[i], None) for i in board.owed.nonzero()[0].tolist())
 
     # Output
 
@@ -315,18 +325,10 @@ class Control:
         """Run the guard. Do so every second or so, and soon after `site.urgent` is set."""
         site = self.site
         self._observe(now_s)
-        site.urgent = False
-        orders = self.guard.orders(now_s)
-        errands, site.errands = site.errands, []
-        errands += chargers.last_resorts(site, self.guard.ledger, now_s)
-        for connector in site.connectors:
-            if connector.session and (
-                errand := obedience.poll(
-                    site, connector, now_s, someone_waits=self.guard.someone_waits
-                )
-            ):
-                errands.append(errand)
-        review_alarms(site, self.guard.ledger, now_s)
+        site.urgent = bool(site.unsettled)
+        orders, board, ledger = self.guard.orders(now_s), self.books.board, self.books.ledger
+        errands, site.errands = site.errands + chargers.last_resorts(site, board, ledger, now_s), []
+        review_alarms(site, board, ledger, now_s)
         return orders, errands
 
     def drain(self) -> Changes:
@@ -339,21 +341,23 @@ class Control:
         if slot_of(now_s) != self._slot:
             self._slot = slot_of(now_s)
             site.replan(now_s, "slot")
-            for charger in site.chargers.values():
-                if charger.ways.failed:
-                    lapse_verdicts(site, charger, now_s)
         if latches.cap_kw is not None and site.cap_kw(now_s) is None:
             latches.cap_kw = latches.cap_until_s = None
             self._operated(now_s)
-        for connector in site.connectors:
-            if session := connector.session:
-                if connector.falling_a:
-                    obedience.end_settling(site, connector, now_s)
-                cars.watch_rest(site, connector, session, now_s)
-            elif connector.busy_since_s is not None:
-                transactions.notice_unannounced(site, now_s, connector)
-        review_island(site, now_s)
-        self.guard.keep_books(now_s)
+        if (
+            site.rewired
+            or now_s < self._observed_s - CLOCK_STEP_S
+            or self._slot < self.books.ledger.slot
+        ):
+            self._open_books(now_s)
+        self._observed_s = now_s
+        self.books.update(now_s)
+        review_island(site, self.books.board, now_s)
+        set_caps(site, self.books.board, self.books.ledger, now_s)
+
+    def _open_books(self, now_s: float) -> None:
+        self.books = Books(self.site, now_s)
+        self.guard = Guard(self.site, self.books)
 
 
 def _digest(tag: str) -> bytes:

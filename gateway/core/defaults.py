@@ -36,8 +36,8 @@ class Defaults:
         if total_w > ledger.budgets[FALLBACK].limit / 2:
             for connector in unchosen:
                 connector.default_a = 0
-        self._amps = np.array([c.default_a for c in site.connectors], np.int64)
-        self._totals = ledger.totals(np.stack([self._amps] * 2, axis=1))
+        self.amps = np.array([c.default_a for c in site.connectors], np.int64)
+        self._totals = ledger.totals(np.stack([self.amps] * 2, axis=1))
         self._counts = np.array([budget.counts for budget in ledger.budgets])
         self._withdrawn_until_s = np.full(len(ledger.budgets), -np.inf)
 
@@ -48,4 +48,4 @@ class Defaults:
         self._withdrawn_until_s[pressed] = now_s + WITHDRAWN_S
         broken = (self._counts == WORST) & (ledger.sums[:, FIXED] > ledger.caps).any(axis=1)
         withdrawn = broken | (now_s < self._withdrawn_until_s)
-        return np.where(ledger.under(withdrawn), 0, self._amps) if withdrawn.any() else self._amps
+        return np.where(ledger.under(withdrawn), 0, self.amps) if withdrawn.any() else self.amps

@@ -2,119 +2,117 @@
 
 import numpy as np
 
-from gateway.core.answers import follow_limit
+from gateway.core import obedience
 from gateway.core.charger import IN_USE, Charger, Connector
-from gateway.core.defaults import Defaults
 from gateway.core.drafting import Draft, draft_schedule, energy_kwh
 from gateway.core.events import Order
-from gateway.core.exposure import accepted_a, exposure
-from gateway.core.ledger import HELD, WORST, Ledger
-from gateway.core.limits import lease_slots, set_caps
-from gateway.core.schedule import COLUMNS, PROFILE_SLOTS, Amps, Schedule, slot_of
+from gateway.core.exposure import accepted_a
+from gateway.core.ledger import HELD, WORST
+from gateway.core.limits import lease_slots
+from gateway.core.review import Books
+from gateway.core.schedule import COLUMNS, PROFILE_SLOTS, Amps, Schedule
 from gateway.core.site import Site
-from gateway.core.targets import RAISE_GAP_S, Target, choose_targets
+from gateway.core.targets import RAISE_GAP_S, UNLIMITED, Targets, choose_targets
 from gateway.core.wanted import awaits_plan, wanted_a
 from gateway.settings.model import Purpose
 
-# Routine orders beyond this many wait for the next pass, so that no pass stalls the daemon.
-ORDERS_PER_PASS = 64
+# The rest wait for the next pass, which follows at once, so that no pass stalls the daemon.
+DRAFTS_PER_PASS = 48
 STARVED_RETRY_S = 3600
 
 
 class Guard:
-    def __init__(self, site: Site, now_s: float) -> None:
-        self.site = site
-        self._steerable: list[bool] = []
-        self._rebuild(now_s)
-
-    def keep_books(self, now_s: float) -> None:
-        """Bring the ledger and its caps up to date."""
-        site, slot = self.site, slot_of(now_s)
-        if site.rewired or slot < self.ledger.slot:
-            self._rebuild(now_s)
-        elif slot > self.ledger.slot:
-            self.ledger.roll(slot)
-            for connector in site.connectors:
-                if connector.session:
-                    follow_limit(site, connector, now_s, scheduled=True)
-        steerable = [connector.steerable(now_s) for connector in site.connectors]
-        if steerable != self._steerable:
-            for connector, was, now in zip(
-                site.connectors, self._steerable, steerable, strict=True
-            ):
-                if was != now:
-                    site.unsettled[connector] = None
-            self._steerable = steerable
-        self._settle()
-        set_caps(site, self.ledger, now_s)
+    def __init__(self, site: Site, books: Books) -> None:
+        self.site, self.books, self.board, self.ledger = site, books, books.board, books.ledger
+        self.cutting = False
+        """Cuts are left over for the next pass."""
+        self.someone_waits = False
+        """A raise waits for a cut to be confirmed."""
+        count = len(site.connectors)
+        self._default_a, self._claim_a = np.zeros((2, count), np.int64)
+        self._limited_by = np.full(count, UNLIMITED)
+        # A draft that changed nothing is not made again for the same target until this time.
+        self._futile_a, self._futile_s = np.zeros(count, np.int64), np.zeros(count)
+        self._drafts = 0
 
     def orders(self, now_s: float) -> list[Order]:
-        site, ledger = self.site, self.ledger
-        default_a = self._defaults.wanted_a(site, ledger, now_s)
-        targets = choose_targets(site, ledger, now_s, self._steerable, default_a)
-        self._settle()
-        self.someone_waits = False
-        overdrawn = ledger.overdrawn()
-        orders: list[Order] = []
-        # Cuts go first, and are never put off.
-        cuts = [target.connector for target in targets.values() if target.cut]
-        defaults_a = default_a.tolist()
-        for place, connector in enumerate((*cuts, *site.connectors)):
-            charger, index = connector.charger, connector.index
-            if connector.order or not charger.ready or now_s < charger.retry_s:
-                continue
-            if place >= len(cuts) and len(orders) >= ORDERS_PER_PASS:
-                site.urgent = True
+        site, books, board, ledger = self.site, self.books, self.board, self.ledger
+        default_a = books.defaults.wanted_a(site, ledger, now_s)
+        targets = choose_targets(site, board, ledger, now_s, default_a, behind=books.behind)
+        self._take_note(now_s, targets, default_a)
+        mend = board.seated & ledger.to_mend(np.maximum(books.defaults.amps, targets.claim_a))
+        blocked = targets.change & board.steerable & (np.abs(targets.amps) > ledger.room_now_a())
+        free = (now_s >= board.free_s) & (
+            (targets.amps != self._futile_a) | (now_s >= self._futile_s)
+        )
+        self.someone_waits = bool(blocked.any())
+        for connector in books.reviewed:
+            if errand := obedience.poll(site, connector, now_s, someone_waits=self.someone_waits):
+                site.errands.append(errand)
+
+        # Cuts go first, so that the room they make is known to the raises.
+        forced, change = targets.cut | mend, targets.change & ~blocked
+        ranks = (targets.cut, board.owed & change, mend, change)
+        first = [site.connectors[i] for rank in ranks for i in np.flatnonzero(rank & free).tolist()]
+        orders, self._drafts, self.cutting = [], 0, False
+        for connector in {**dict.fromkeys(first), **books.reviewed}:
+            index = connector.index
+            if self._drafts >= DRAFTS_PER_PASS:
+                site.urgent, self.cutting = True, bool(targets.cut[index])
                 break
-            target, mend = targets.get(index), index in overdrawn and ledger.can_mend(connector)
-            order = None
-            if target and (target.cut or mend):
-                order = self._control(target, now_s, defaults_a[index], forced=True)
-            order = order or self._housekeep(connector, now_s, defaults_a[index])
-            if target and not order and self._due(target, now_s):
-                order = self._control(target, now_s, defaults_a[index], forced=False)
+            books.reviewed.pop(connector, None)
+            if now_s < board.free_s[index]:
+                continue
+            amps, standing_a, order = int(targets.amps[index]), int(default_a[index]), None
+            if forced[index]:
+                order = self._control(connector, now_s, amps, standing_a, forced=True, change=True)
+            order = order or self._housekeep(connector, now_s, standing_a)
+            if not (order or forced[index]) and (change[index] or self._due(connector, now_s)):
+                order = self._control(
+                    connector, now_s, amps, standing_a, forced=False, change=bool(change[index])
+                )
             if order:
                 orders.append(order)
+            elif forced[index] or change[index]:
+                self._futile_a[index], self._futile_s[index] = amps, now_s + 1
+        site.urgent |= books.behind
         return orders
 
-    def _rebuild(self, now_s: float) -> None:
-        site = self.site
-        site.connectors = [c for each in site.chargers.values() for c in each.connectors.values()]
-        for index, connector in enumerate(site.connectors):
-            connector.index = index
-        self.ledger = Ledger(site.settings, site.connectors, slot_of(now_s))
-        self._defaults = Defaults(site, self.ledger)
-        self._steerable = [False] * len(site.connectors)
-        self.someone_waits = False
-        site.unsettled, site.rewired = dict.fromkeys(site.connectors), False
-        for connector in site.connectors:
-            if connector.session:
-                follow_limit(site, connector, now_s, scheduled=True)
+    def _take_note(self, now_s: float, targets: Targets, default_a: Amps) -> None:
+        """Pass on to the connectors what has changed for them since the last pass."""
+        connectors = self.site.connectors
+        for index in np.flatnonzero(targets.limited_by != self._limited_by).tolist():
+            connector, row = connectors[index], targets.limited_by[index]
+            connector.limited_by = None if row == UNLIMITED else self.ledger.budgets[row].id
+            connector.prompt = self.board.prompt[index] = True
+            self.site.changes.connectors[connector] = None
+        for index in np.flatnonzero(targets.claim_a != self._claim_a).tolist():
+            connectors[index].claim_a = int(targets.claim_a[index])
+            self.books.record(connectors[index], now_s)
+        for index in np.flatnonzero(default_a != self._default_a).tolist():
+            self.books.reviewed[connectors[index]] = None
+        self._limited_by, self._claim_a, self._default_a = (
+            targets.limited_by,
+            targets.claim_a,
+            default_a,
+        )
 
-    def _settle(self) -> None:
-        for connector in self.site.unsettled:
-            if self.site.chargers.get(connector.charger.id) is connector.charger:
-                self._record(connector)
-        self.site.unsettled.clear()
-
-    def _record(self, connector: Connector) -> None:
-        steerable = self._steerable[connector.index]
-        self.ledger.record(connector, exposure(connector, self.ledger.slot, steerable=steerable))
-
-    def _due(self, target: Target, now_s: float) -> bool:
-        connector, guard = target.connector, self.site.settings.guard
-        if awaits_plan(connector, now_s) or now_s < connector.backlog_until_s:
+    def _due(self, connector: Connector, now_s: float) -> bool:
+        """Whether the session needs a profile for another reason than its present limit."""
+        guard, index = self.site.settings.guard, connector.index
+        if connector.session is None or self.board.waits[index]:
             return False
-        if target.change or connector.owed or connector.resend or _in_doubt(connector):
+        if connector.owed or connector.resend or _in_doubt(connector):
             return True
         if now_s < connector.quiet_until_s:
             return False
         tx, since_s = connector.installed.tx.accepted, now_s - connector.sent_s
-        lapses = connector.next_a == 0 < min(target.next_a, connector.limit_a)
+        next_a = int(self.board.next_a[index])
+        lapses = connector.next_a == 0 < min(next_a, connector.limit_a)
         expires = tx is not None and (tx.end_slot or 0) <= self.ledger.slot + 1
         return (
             (lapses and since_s >= min(RAISE_GAP_S, guard.hold_s))
-            or (expires and connector.next_a > target.next_a and since_s >= guard.hold_s)
+            or (expires and connector.next_a > next_a and since_s >= guard.hold_s)
             or (connector.starved and since_s >= STARVED_RETRY_S)
         )
 
@@ -122,39 +120,48 @@ class Guard:
         site, ledger = self.site, self.ledger
         room = ledger.room_a(connector) if session else ledger.room_a(connector, [WORST])
         room_a = np.minimum(room.safe_a, room.mending_a)
-        if session and self._steerable[connector.index]:
+        if session and self.board.steerable[connector.index]:
             room_a[0] = room.safe_a[0]  # the present is shared out fairly, not mended
         if connector.charger.silent or site.store_failing:
             room_a = np.minimum(room_a, ledger.amps[connector.index, HELD, WORST])
         return room_a
 
     def _control(
-        self, target: Target, now_s: float, default_a: int, *, forced: bool
+        self,
+        connector: Connector,
+        now_s: float,
+        target_a: int,
+        default_a: int,
+        *,
+        forced: bool,
+        change: bool,
     ) -> Order | None:
         """The profile for the present session, if it would be better than the one installed."""
-        site, ledger, connector = self.site, self.ledger, target.connector
+        site, board, ledger, index = self.site, self.board, self.ledger, connector.index
         if (purpose := connector.purpose) is None:
             return None
         room_a = self._room_a(connector, session=True)
-        if target.cut and (site.latches.droop.shedding or site.latches.station.cut_s is not None):
+        if forced and (site.latches.droop.shedding or site.latches.station.cut_s is not None):
             # With nothing raised anywhere, it need not wait for the disk.
             room_a = np.minimum(room_a, ledger.amps[connector.index, HELD, WORST])
-        if target.surges and room_a[0] < connector.max_a:
+        if board.surges[index] and room_a[0] < connector.max_a:
             room_a[0] = 0
         needed = forced or connector.resend or _in_doubt(connector)
-        if abs(target.amps) > (room_a.min() if connector.flat else room_a[0]):
-            self.someone_waits = connector.prompt = True
-            if not needed and target.steerable:
+        if abs(target_a) > (room_a.min() if connector.flat else room_a[0]):
+            connector.prompt = board.prompt[index] = True
+            if not needed and board.steerable[index]:
                 return None
 
-        wanted = wanted_a(site, connector, now_s, target.remaining_kwh, PROFILE_SLOTS)
-        wanted[0] = target.amps
+        self._drafts += 1
+        remaining_kwh = float(board.remaining_kwh[index])
+        wanted = wanted_a(site, connector, now_s, remaining_kwh, PROFILE_SLOTS)
+        wanted[0] = target_a
         draft = Draft(
             wanted,
             room_a.tolist(),
             ledger.roomy(connector).tolist(),
             lease_slots(site, now_s),
-            target.remaining_kwh,
+            remaining_kwh,
             default_a,
             site.settings.drivers.efficiency,
         )
@@ -172,22 +179,22 @@ class Guard:
             better = bool((new_a != old_a)[: COLUMNS - 2].any())
         else:
             better = (
-                (target.change and new_a[0] != old_a[0])
+                (change and new_a[0] != old_a[0])
                 or abs(new_a[1] - wanted[1]) + 2 < abs(old_a[1] - wanted[1])
-                or min(new_kwh, target.remaining_kwh) > old_kwh + 1
+                or min(new_kwh, remaining_kwh) > old_kwh + 1
             )
-        connector.owed &= awaits_plan(connector, now_s)
+        connector.owed = board.owed[index] = connector.owed and awaits_plan(connector, now_s)
         if not (better or connector.resend or _in_doubt(connector)):
             connector.quiet_until_s = now_s + RAISE_GAP_S
             return None
 
         resting = connector.session is not None and connector.session.rest is not None
-        connector.starved = not resting and new_kwh + 1 < target.remaining_kwh
+        connector.starved = not resting and new_kwh + 1 < remaining_kwh
         connector.resend, connector.sent_s = False, now_s
-        connector.prompt = bool(new_a[0] != target.wanted_a)
+        connector.prompt = bool(new_a[0] != board.wanted_a[index])
         if new_a[0] > max(connector.limit_a, 0):
             connector.raise_sent_s = now_s
-            connector.surging |= target.surges
+            connector.surging |= bool(board.surges[index])
         return self._issue(connector, now_s, purpose, schedule)
 
     def _housekeep(self, connector: Connector, now_s: float, default_a: int) -> Order | None:
@@ -229,7 +236,7 @@ class Guard:
     def _clear_all(self, first: Connector, now_s: float) -> Order:
         for connector in first.charger.connectors.values():
             connector.installed.base.unsettle()
-            self._record(connector)
+            self.books.record(connector, now_s)
         order = self._issue(first, now_s, None, None)
         order.raises = True
         return order
@@ -259,8 +266,9 @@ class Guard:
             if purpose not in installed.purposes:
                 installed.purposes.append(purpose)
         connector.order = order
+        self._drafts += purpose != "transaction"
         before_a = self.ledger.amps[connector.index, HELD, WORST].copy()
-        self._record(connector)
+        self.books.record(connector, now_s)
         order.raises = bool((self.ledger.amps[connector.index, HELD, WORST] > before_a).any())
         self.site.changes.chargers[charger.id] = charger
         return order

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-# After a cut, readings take this long to show it.
+# After a change of limit, readings take this long to show it.
 RESPONSE_S = 10
 
 

@@ -1,5 +1,8 @@
 """The island's measurements into the site's state, its history and its forecasts."""
 
+import numpy as np
+
+from gateway.core.board import Board
 from gateway.core.changes import IslandRow
 from gateway.core.schedule import SLOT_S
 from gateway.core.site import Site
@@ -47,11 +50,11 @@ def learn_row(site: Site, row: IslandRow) -> None:
     site.outlook.learn(row.start_s, row.demand_kw, pv_kw)
 
 
-def review_island(site: Site, now_s: float) -> None:
+def review_island(site: Site, board: Board, now_s: float) -> None:
     signals = site.signals
     aps_kw, pv_kw = signals["aps_kw"].fresh(now_s), signals["pv_kw"].fresh(now_s)
     available_kw = signals["pv_available_kw"].fresh(now_s)
-    ev_kw = _ev_kw(site, now_s)
+    ev_kw = _ev_kw(board, now_s)
     demand_kw = None
     if aps_kw is not None:
         sun_kw = pv_kw if pv_kw is not None else _expected_pv_kw(site, now_s)
@@ -75,23 +78,13 @@ def review_island(site: Site, now_s: float) -> None:
             site.replan(now_s, "drift")
 
 
-def _ev_kw(site: Site, now_s: float) -> float:
+def _ev_kw(board: Board, now_s: float) -> float:
     """The cars' power by their meters; by their limits where a sample is missing or outdated."""
-    total_kw = 0.0
-    for connector in site.connectors:
-        session, meter = connector.session, connector.meter
-        metered = site.metered(connector, now_s)
-        if session is None:
-            total_kw += meter.power_kw if metered else 0.0
-        elif metered and (
-            meter.at_s >= max(connector.lowered_s, connector.raised_s)
-            or connector.raised_s > now_s
-            or connector.installed.suspect
-        ):
-            total_kw += meter.power_kw
-        elif not session.rest and connector.installed.status != "SuspendedEV":
-            total_kw += min(connector.limit_a, connector.car_max_a) * connector.kw_per_amp
-    return total_kw
+    current = board.sample_s >= np.maximum(board.lowered_s, board.raised_s)
+    believed = (now_s <= board.metered_until_s) & (
+        current | (board.raised_s > now_s) | board.suspect
+    )
+    return float(np.where(believed, board.sample_kw, board.guess_kw).sum())
 
 
 def _expected_pv_kw(site: Site, now_s: float) -> float:

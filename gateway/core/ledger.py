@@ -11,7 +11,9 @@ default currents that we would like to keep.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,15 +40,21 @@ class Budget:
     members: list[Connector]
     supply: str | None = None
     phase: str | None = None
-    indices: Amps = field(init=False)
-    weights: Amps = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.indices = np.array([member.index for member in self.members], np.int64)
-        self.weights = np.array([self.weight(member) for member in self.members], np.int64)
 
     def weight(self, connector: Connector) -> int:
         return 1 if self.phase else connector.watts_per_amp
+
+
+class Entries(NamedTuple):
+    """Which connector counts under which budget, in which way and with what weight."""
+
+    members: Amps
+    rows: Amps
+    counts: Amps
+    weights: Amps
+
+    def where(self, chosen: NDArray[np.bool_]) -> "Entries":
+        return Entries(*(column[chosen] for column in self))
 
 
 def budgets(settings: Settings, connectors: list[Connector]) -> list[Budget]:
@@ -76,6 +84,13 @@ def budgets(settings: Settings, connectors: list[Connector]) -> list[Budget]:
     return found
 
 
+def _tier(settings: Settings, budget: Budget) -> tuple[int, str]:
+    depth, name = 0, budget.supply
+    while name is not None:
+        depth, name = depth + 1, settings.supply_by_id[name].parent
+    return -depth, budget.id.partition(":")[0]
+
+
 class Ledger:
     """Amps and weights are whole numbers, so the running sums never drift."""
 
@@ -93,10 +108,18 @@ class Ledger:
             for row, budget in enumerate(self.budgets)
             for member in budget.members
         )
-        table = np.array(entries, np.int64).reshape(-1, 4).T
+        table = np.array(entries, np.int64).reshape(-1, 4).T.copy()
+        self._entries = Entries(*table)
         self._members, self._rows, self._counts = table[:3]
         self._weights = table[3].astype(np.float64)
+        tier = [_tier(settings, budget) for budget in self.budgets]
+        self.tiers = [
+            self._entries.where(np.isin(self._rows, list(rows)))
+            for _, rows in groupby(sorted(range(len(tier)), key=tier.__getitem__), tier.__getitem__)
+        ]
+        """Sets of budgets that share no connector, the innermost first."""
         edges = np.searchsorted(self._members, np.arange(len(connectors) + 1)).tolist()
+        self._firsts = np.array(edges[:-1], np.int64)
         self._own = [slice(*edges[index : index + 2]) for index in range(len(connectors))]
 
     def record(self, connector: Connector, amps: NDArray[np.int16]) -> None:
@@ -145,18 +168,22 @@ class Ledger:
         free = (self.caps[rows] - self.sums[rows, HELD]).min(axis=1) / self._weights[own]
         return float(free[self._counts[own] == WORST].min())
 
-    def overdrawn(self) -> set[int]:
-        """The connectors under a budget that the installed profiles will break in a later slot."""
-        rows = ((self.sums[:, AIMED] > self.caps) & self.enforced)[:, 1:].any(axis=1)
-        return set(np.flatnonzero(self.under(rows)).tolist()) if rows.any() else set()
+    def room_now_a(self) -> Floats:
+        """The present slot's `safe_a`, for every connector."""
+        free = (self.caps[:, 0] - self.sums[:, HELD, 0]).clip(0)[self._rows] / self._weights
+        room_a = self.amps[self._members, HELD, self._counts, 0] + np.floor(free)
+        return np.minimum.reduceat(room_a, self._firsts) if len(room_a) else room_a
 
-    def can_mend(self, connector: Connector) -> bool:
-        """Whether it holds more than its default in a later slot that is still overdrawn."""
-        own = self._own[connector.index]
-        rows, kinds, mine = self._rows[own], self._counts[own], self.amps[connector.index]
-        broken = (self.sums[rows, AIMED] > self.caps[rows]) & self.enforced[rows]
-        least_a = np.where(kinds == WORST, max(connector.default_a, connector.claim_a), 0)
-        return bool((broken & (mine[AIMED, kinds] > least_a[:, None]))[:, 1:].any())
+    def to_mend(self, kept_a: Amps) -> NDArray[np.bool_]:
+        """Who holds more than `kept_a` in a later slot where the profiles would break a budget."""
+        broken = ((self.sums[:, AIMED] > self.caps) & self.enforced)[:, 1:]
+        marked = np.zeros(len(self.amps), bool)
+        if broken.any():
+            members, rows, counts, _ = self._entries.where(broken.any(axis=1)[self._rows])
+            least_a = np.where(counts == WORST, kept_a[members], 0)[:, None]
+            above = self.amps[members, AIMED, counts, 1:] > least_a
+            marked[members[(above & broken[rows]).any(axis=1)]] = True
+        return marked
 
     def roomy(self, connector: Connector) -> NDArray[np.bool_]:
         """The slots in which every budget above the connector is at least half free."""

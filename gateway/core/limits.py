@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gateway.core.board import Board
 from gateway.core.headroom import RESPONSE_S, Draw, Headroom
 from gateway.core.ledger import FALLBACK, HELD, LIVE, OPERATOR, STATION, Floats, Ledger
 from gateway.core.schedule import SLOT_S, slot_of
@@ -26,13 +27,13 @@ def station_limit_kw(site: Site) -> float:
     return min(island.max_load_kw, running_kw * (1 - island.reserve))
 
 
-def set_caps(site: Site, ledger: Ledger, now_s: float) -> None:
+def set_caps(site: Site, board: Board, ledger: Ledger, now_s: float) -> None:
     settings, latches = site.settings, site.latches
     draws = None
     if any(signal.unread for signal in site.signals.values()) or (
         latches.droop.shedding and latches.droop.onset_kw is None
     ):
-        draws = _draws(site, ledger, now_s)
+        draws = _draws(board, ledger, now_s)
         if latches.droop.shedding and latches.droop.onset_kw is None:
             latches.droop.onset_kw = float(draws[1, STATION])
             site.save_latches()
@@ -95,21 +96,14 @@ def _measure(
         site.replan(now_s, "limit")
 
 
-def _draws(site: Site, ledger: Ledger, now_s: float) -> Floats:
+def _draws(board: Board, ledger: Ledger, now_s: float) -> Floats:
     """The least and the most that the cars draw, and their limits, in kW under each budget."""
-    amps = np.zeros((3, len(site.connectors)))
-    amps[2] = ledger.amps[:, HELD, LIVE, 0]
-    for connector in site.connectors:
-        if connector.session is None:
-            continue
-        index, meter = connector.index, connector.meter
-        limit_a = float(amps[2, index])
-        if now_s - connector.lowered_s >= RESPONSE_S and connector.steerable(now_s):
-            limit_a = min(limit_a, connector.limit_a)
-        if site.metered(connector, now_s):
-            amps[:2, index] = min(meter.power_kw * 1000 / connector.watts_per_amp, limit_a)
-            if meter.at_s < connector.raised_s + min(RESPONSE_S, site.settle_s(connector.charger)):
-                amps[1, index] = limit_a
-        else:
-            amps[:2, index] = min(limit_a, 0), limit_a
-    return np.array([ledger.totals(np.stack([row, row], axis=1)) for row in amps]) / 1000
+    granted_a = ledger.amps[:, HELD, LIVE, 0] * board.seated
+    followed = board.steerable & (now_s - board.lowered_s >= RESPONSE_S)
+    limit_a = np.where(followed, np.minimum(granted_a, board.held_a), granted_a)
+    metered = board.seated & (now_s <= board.metered_until_s)
+    sample_a = board.sample_kw * 1000 / board.watts_per_amp
+    least_a = np.minimum(sample_a * metered, limit_a)
+    most_a = np.where(metered & (board.sample_s >= board.responds_s), least_a, limit_a)
+    levels_a = (np.stack([amps, amps], axis=1) for amps in (least_a, most_a, granted_a))
+    return np.array([ledger.totals(amps) for amps in levels_a]) / 1000

@@ -33,7 +33,7 @@ def take_readings(
         if connector is not None and live:
             _take_live(site, now_s, connector, reading, at_s, before)
     if connector is not None:
-        site.changes.connectors[connector] = None
+        site.changes.connectors[connector] = site.sampled[connector] = None
 
 
 def rated_kw(charger: Charger) -> float:

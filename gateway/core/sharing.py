@@ -1,49 +1,56 @@
-"""Fair shares of a limit that cannot give every car what it wants."""
+"""Fair shares of limits that cannot give every car what it wants.
 
-from collections.abc import Sequence
+Many limits are shared at once. `group` says which each bid is for; a group's bids lie together,
+the most urgent first.
+"""
+
 from typing import NamedTuple
 
+import numpy as np
 
-class Bid(NamedTuple):
-    wanted_a: int
-    least_a: int
+from gateway.core.board import Flags, Floats, Ints
+
+
+class Bids(NamedTuple):
+    group: Ints
+    wanted_a: Ints
+    least_a: Ints
     """Anything less is a pause."""
-    sunk_a: int
+    sunk_a: Ints
     """Counted whatever the car is given."""
-    weight: int
+    weight: Ints
 
 
-def share(bids: Sequence[Bid], budget: float) -> list[int]:
-    """Run as many cars as fit at their least, first bids first; then raise them to one level."""
-    budget -= sum(bid.sunk_a * bid.weight for bid in bids)
-    if budget < 0:
-        return [0] * len(bids)
+def running_total(group: Ints, values: Ints) -> Ints:
+    """The cumulative sum within each group."""
+    total = values.cumsum()
+    first = np.searchsorted(group, group)
+    return np.asarray(total - (total - values)[first])
 
-    def cost(bid: Bid, amps: int) -> int:
-        return max(amps - bid.sunk_a, 0) * bid.weight
 
-    running, left = [], budget
-    for bid in bids:
-        running.append(bid.wanted_a > 0 and cost(bid, bid.least_a) <= left)
-        left -= cost(bid, bid.least_a) * running[-1]
+def share(bids: Bids, budgets: Floats) -> Ints:
+    """Run as many cars as fit at their least; then raise them to one level."""
+    group, wanted_a, least_a, sunk_a, weight = bids
 
-    def at_level(level_a: int) -> list[int]:
-        return [
-            min(bid.wanted_a, max(level_a, bid.least_a, bid.sunk_a)) if runs else 0
-            for bid, runs in zip(bids, running, strict=True)
-        ]
+    def total(amps: Ints) -> Floats:
+        return np.asarray(np.bincount(group, np.maximum(amps, sunk_a) * weight, len(budgets)))
 
-    low_a, high_a = 0, max((bid.wanted_a for bid in bids), default=0)
-    while low_a < high_a:
-        level_a = (low_a + high_a + 1) // 2
-        if sum(map(cost, bids, at_level(level_a))) <= budget:
-            low_a = level_a
-        else:
-            high_a = level_a - 1
-    shares = at_level(low_a)
-    left = budget - sum(map(cost, bids, shares))
-    for place, bid in enumerate(bids):
-        if 0 < shares[place] < bid.wanted_a and bid.weight <= left:
-            shares[place] += 1
-            left -= bid.weight
-    return shares
+    def fitting(wish: Flags, cost: Ints, amps: Ints) -> Flags:
+        left = (budgets - total(amps))[group]
+        wish = wish & (cost <= left)
+        return wish & (running_total(group, cost * wish) <= left)
+
+    runs = np.zeros(len(group), bool)
+    entry = np.maximum(least_a - sunk_a, 0) * weight
+    # A large car that does not fit must not keep out the small ones behind it.
+    while (more := fitting((wanted_a > 0) & ~runs, entry, least_a * runs)).any():
+        runs |= more
+
+    floor_a, most_a = np.maximum(least_a, sunk_a), wanted_a * runs
+    level_a = np.zeros(len(budgets), np.int64)
+    for bit in reversed(range(int(most_a.max(initial=0)).bit_length())):
+        trial_a = level_a + (1 << bit)
+        fits = total(np.minimum(most_a, np.maximum(trial_a[group], floor_a))) <= budgets
+        level_a = np.where(fits, trial_a, level_a)
+    amps = np.minimum(most_a, np.maximum(level_a[group], floor_a))
+    return amps + fitting(amps < most_a, weight, amps)

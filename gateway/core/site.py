@@ -51,11 +51,13 @@ class Site:
 
     alarms: dict[tuple[str, str], Alarm] = field(default_factory=dict)
     alarm_details: dict[tuple[str, str], str] = field(default_factory=dict)
+    connector_alarms: dict[tuple[str, str], str] = field(default_factory=dict)
     reported: dict[tuple[str, str], str] = field(default_factory=dict)
     """Alarms' details from outside the core."""
     changes: Changes = field(default_factory=Changes)
     unsettled: dict[Connector, None] = field(default_factory=dict)
     """Connectors that the guard's ledger must look at again."""
+    sampled: dict[Connector, None] = field(default_factory=dict)
     errands: list[Errand] = field(default_factory=list)
     rewired: bool = True
     urgent: bool = False
@@ -102,9 +104,12 @@ class Site:
         own_s = charger.settings.quirks.settle_s
         return self.settings.guard.settle_s if own_s is None else own_s
 
+    def metered_until_s(self, connector: Connector) -> float:
+        """Its power is unknown once three samples have been missed."""
+        return connector.meter.at_s + 3 * self.settings.ocpp.meter_interval_s
+
     def metered(self, connector: Connector, now_s: float) -> bool:
-        """False once three samples have been missed."""
-        return now_s - connector.meter.at_s <= 3 * self.settings.ocpp.meter_interval_s
+        return now_s <= self.metered_until_s(connector)
 
     def connector(self, charger: Charger, number: int | None) -> Connector | None:
         """A connector that the settings left out still loads the supply, so it is added."""

@@ -144,7 +144,7 @@ def _set_status(site: Site, now_s: float, connector: Connector, status: str) -> 
     if connector.session is None:
         if status not in IN_USE:
             connector.busy_since_s = None
-            connector.meter = PowerMeter()
+            connector.meter, site.sampled[connector] = PowerMeter(), None
             if status == "Available":
                 connector.early_needs = None
         elif connector.busy_since_s is None:
@@ -320,7 +320,17 @@ def _drop_tx_profile(connector: Connector) -> None:
 def _vacate(connector: Connector) -> None:
     """Forget everything about the last car."""
     fresh = Connector(connector.charger, connector.number, connector.installed, connector.index)
-    kept = ("order", "default_a", "status_s", "error", "early_needs", "revision", "stopped_s")
+    kept = (
+        "alarms",
+        "limited_by",
+        "order",
+        "default_a",
+        "status_s",
+        "error",
+        "early_needs",
+        "revision",
+        "stopped_s",
+    )
     for name in Connector.__slots__:
         if name not in kept:
             setattr(connector, name, getattr(fresh, name))

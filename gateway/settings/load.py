@@ -16,14 +16,17 @@ from readers.text import read_text
 
 
 def load_settings(path: Path) -> Settings:
+    return parse_settings(read_toml(path), path.resolve().parent, source=str(path))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
     try:
-        raw = tomllib.loads(read_text(path))
+        return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: not valid TOML: {error}; mend that line (text goes in quotes, and a "
             "Windows path in 'single quotes')"
         ) from None
-    return parse_settings(raw, path.resolve().parent, source=str(path))
 
 
 def parse_settings(raw: Mapping[str, Any], folder: Path, source: str = "settings") -> Settings:
@@ -34,15 +37,21 @@ def parse_settings(raw: Mapping[str, Any], folder: Path, source: str = "settings
     try:
         settings = Settings.model_validate(raw, context={"folder": folder})
     except ValidationError as error:
-        # A union reports once for each of its arms; the first says enough.
-        seen: dict[str, str] = {}
-        for detail in error.errors():
-            seen.setdefault(_place(raw, detail), _mend(detail))
-        faults += seen.items()
+        faults += faults_in(Settings, raw, error)
     faults += inconsistencies(raw)
     if faults or settings is None:
         raise InputError(*(f"{source}: {place}: {mend}" for place, mend in faults))
     return settings
+
+
+def faults_in(
+    model: type[BaseModel], raw: Mapping[str, Any], error: ValidationError
+) -> list[tuple[str, str]]:
+    # A union reports once for each of its arms; the first says enough.
+    seen: dict[str, str] = {}
+    for detail in error.errors():
+        seen.setdefault(_place(raw, detail), _mend(model, detail))
+    return list(seen.items())
 
 
 def _place(raw: Any, detail: ErrorDetails) -> str:
@@ -59,13 +68,13 @@ def _place(raw: Any, detail: ErrorDetails) -> str:
     return place.lstrip(".")
 
 
-def _mend(detail: ErrorDetails) -> str:
+def _mend(model: type[BaseModel], detail: ErrorDetails) -> str:
     """Never quotes the value, which may be a secret."""
     match detail["type"]:
         case "missing":
             return "missing; add it"
         case "extra_forbidden":
-            keys = _keys_beside(detail["loc"])
+            keys = _keys_beside(model, detail["loc"])
             close = difflib.get_close_matches(str(detail["loc"][-1]).lower(), keys, n=1)
             hint = f"did you mean {close[0]}?" if close else f"use one of {', '.join(keys)}"
             return f"unknown key; {hint}"
@@ -76,8 +85,7 @@ def _mend(detail: ErrorDetails) -> str:
     return detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
 
 
-def _keys_beside(loc: tuple[int | str, ...]) -> list[str]:
-    model: Any = Settings
+def _keys_beside(model: Any, loc: tuple[int | str, ...]) -> list[str]:
     for step in loc[:-1]:
         if isinstance(step, str) and step in model.model_fields:
             model = model.model_fields[step].annotation
