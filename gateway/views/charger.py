@@ -1,0 +1,96 @@
+"""One connector as the operator sees it: a row in a list, or in full."""
+
+from typing import Any, Literal
+
+from typing_extensions import TypedDict
+
+from gateway.core.charger import Connector
+from gateway.core.exposure import accepted_a
+from gateway.core.schedule import PROFILE_SLOTS, SLOT_S, slot_of
+from gateway.core.site import Site
+from gateway.ocpp.trace import Trace
+from gateway.secrecy import mask_tag
+from gateway.views.fleet import Activity, glance
+from gateway.views.progress import expected_a, ready_s
+from gateway.views.state import Json, connector_state, iso
+
+
+class ConnectorRow(TypedDict):
+    """`state` is the payload of the connector's MQTT topic."""
+
+    charger: str
+    connector: int
+    supply: str | None
+    activity: Activity
+    at_risk: bool
+    shortfall_kwh: float
+    state: Json
+
+
+class Schedule(TypedDict):
+    start: str | None
+    slot_minutes: int
+    planned_a: list[int]
+    accepted_a: list[int]
+
+
+class Frame(TypedDict):
+    time: str | None
+    direction: Literal["in", "out"]
+    frame: list[Any]
+
+
+class ConnectorDetail(ConnectorRow):
+    """Tags and secrets are masked. `messages` are the whole charger's, oldest first."""
+
+    time: str | None
+    protocol: str | None
+    identity: dict[str, str]
+    connectors: int
+    max_a: int
+    tag: str | None
+    ready: str | None
+    meter_age_s: float | None
+    schedule: Schedule
+    messages: list[Frame]
+
+
+def connector_row(site: Site, connector: Connector, now_s: float) -> ConnectorRow:
+    seen = glance(site, connector, now_s)
+    return {
+        "charger": connector.charger.id,
+        "connector": connector.number,
+        "supply": connector.charger.settings.supply,
+        "activity": seen.activity,
+        "at_risk": seen.at_risk,
+        "shortfall_kwh": round(seen.shortfall_kwh, 2),
+        "state": connector_state(site, connector, now_s),
+    }
+
+
+def connector_detail(
+    site: Site, connector: Connector, trace: Trace | None, now_s: float
+) -> ConnectorDetail:
+    charger, session, slot = connector.charger, connector.session, slot_of(now_s)
+    planned = connector.planned_a is not None and charger.online
+    return {
+        **connector_row(site, connector, now_s),
+        "time": iso(now_s),
+        "protocol": charger.ways.protocol,
+        "identity": charger.ways.identity,
+        "connectors": len(charger.connectors),
+        "max_a": connector.max_a,
+        "tag": mask_tag(session.tag) if session and session.tag else None,
+        "ready": iso(ready_s(site, connector, now_s)),
+        "meter_age_s": round(now_s - connector.meter.at_s, 1) if connector.meter.at_s > 0 else None,
+        "schedule": {
+            "start": iso(slot * SLOT_S),
+            "slot_minutes": SLOT_S // 60,
+            "planned_a": expected_a(site, connector, now_s) if planned else [],
+            "accepted_a": accepted_a(connector, slot)[:PROFILE_SLOTS].tolist(),
+        },
+        "messages": [
+            {"time": iso(at_s), "direction": direction, "frame": frame}
+            for at_s, direction, frame in (trace.masked() if trace else ())
+        ],
+    }

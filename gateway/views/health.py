@@ -1,0 +1,59 @@
+"""Whether the daemon's parts work, and how old each measurement is."""
+
+import math
+from typing import Literal
+
+from typing_extensions import TypedDict
+
+from gateway.core.site import Site
+from gateway.views.state import rounded
+
+
+class Health(TypedDict):
+    ok: bool
+    store: Literal["ok", "failing"]
+    broker: Literal["ok", "connecting", "down"]
+    planner: Literal["ok", "compiling", "failing"]
+
+
+class Measurement(TypedDict):
+    """`age_s` is null if nothing has come, or only a retained message of unknown age."""
+
+    name: str
+    value: float | None
+    age_s: float | None
+    max_age_s: float
+    fresh: bool
+
+
+def health(site: Site, *, store_failing: bool, broker_online: bool) -> Health:
+    failing = {kind for kind, _ in site.reported}
+    broker_down = not broker_online and "broker" in failing
+    return {
+        "ok": not (store_failing or broker_down or "planner" in failing),
+        "store": "failing" if store_failing else "ok",
+        "broker": "ok" if broker_online else "down" if broker_down else "connecting",
+        "planner": "failing"
+        if "planner" in failing
+        else "ok"
+        if site.planner_ready
+        else "compiling",
+    }
+
+
+def measurements(site: Site, now_s: float) -> list[Measurement]:
+    """The station's load, and every other signal that is mapped or has ever been heard."""
+    return [
+        {
+            "name": name,
+            "value": rounded(signal.value),
+            "age_s": round(now_s - signal.at_s, 1) if math.isfinite(signal.at_s) else None,
+            "max_age_s": signal.settings.max_age_s,
+            "fresh": signal.fresh(now_s) is not None,
+        }
+        for name, signal in site.signals.items()
+        if name == "aps_kw"
+        or name.startswith("supplies/")
+        or signal.settings.topics
+        or signal.value is not None
+    ]

@@ -1,0 +1,137 @@
+"""The station's load, past and planned, beside plug-and-charge; and what that saves today."""
+
+import sqlite3
+from collections.abc import Sequence
+from datetime import datetime, time, timedelta
+from typing import Literal
+
+import numpy as np
+from typing_extensions import TypedDict
+
+from gateway.core.fleet_plan import FleetPlan
+from gateway.core.ledger import Floats
+from gateway.core.schedule import PROFILE_SLOTS, SLOT_H, SLOT_S, slot_of
+from gateway.settings import Settings
+from gateway.store.records import island_rows
+from gateway.views.plug_and_charge import Burst, mean_kw, past_bursts
+from gateway.views.state import iso
+from optimizer import Genset, dispatch
+
+# Either way these reach midnight, even on the day that has 25 hours.
+PAST_SLOTS = PROFILE_SLOTS + 4
+SLOTS = PAST_SLOTS + PROFILE_SLOTS + 1
+# With no sets described, assume that a kWh more costs this much at no load and at `max_load_kw`.
+ASSUMED_L_PER_KWH = (0.22, 0.32)
+
+
+class Savings(TypedDict):
+    """Estimates for the site's calendar day: measured so far, and planned until midnight."""
+
+    peak_kw: float
+    plug_and_charge_peak_kw: float
+    peak_avoided_kw: float
+    fuel_saved_l: float
+    co2_saved_kg: float
+    fuel_model: Literal["gensets", "assumed"]
+
+
+class Load(TypedDict):
+    """Quarter-hour means: the first `measured_slots` are measured, and the rest planned."""
+
+    time: str | None
+    start: str | None
+    slot_minutes: int
+    measured_slots: int
+    load_kw: list[float | None]
+    plug_and_charge_kw: list[float | None]
+    pv_kw: list[float | None]
+    ev_kw: list[float | None]
+    today: Savings | None
+
+
+def load_state(
+    db: sqlite3.Connection,
+    settings: Settings,
+    plan: FleetPlan | None,
+    present: Sequence[Burst],
+    now_s: float,
+) -> Load:
+    """It touches nothing that changes, so it may run on any thread."""
+    first = slot_of(now_s) - PAST_SLOTS
+    start_s = first * SLOT_S
+    # The net load is below the station's where the sun is curtailed.
+    table = np.full((4, SLOTS), np.nan)
+    load_kw, net_kw, pv_kw, ev_kw = table
+    for row in island_rows(db, start_s, (first + PAST_SLOTS - 1) * SLOT_S):
+        curtailed_kw = 0.0
+        if row.pv_available_kw is not None and row.pv_kw is not None:
+            curtailed_kw = max(row.pv_available_kw - row.pv_kw, 0)
+        measured_net_kw = None if row.aps_kw is None else row.aps_kw - curtailed_kw
+        values = (row.aps_kw, measured_net_kw, row.pv_kw, row.ev_kw)
+        table[:, slot_of(row.start_s) - first] = np.array(values, float)
+    if plan and (age := slot_of(now_s) - slot_of(plan.start_s)) >= 0:
+        planned = np.array([plan.load_kw, plan.load_kw, plan.pv_kw, plan.ev_kw])
+        planned = planned[:, age : age + SLOTS - PAST_SLOTS]
+        table[:, PAST_SLOTS : PAST_SLOTS + planned.shape[1]] = planned
+    least_kw = settings.gensets[0].min_kw if settings.gensets else 0.0
+    load_kw[PAST_SLOTS:] = np.maximum(load_kw[PAST_SLOTS:], least_kw)
+
+    bursts = [*present, *past_bursts(db, settings, start_s, now_s)]
+    extra_kw = mean_kw(bursts, start_s, SLOTS) - ev_kw
+    floor_kw = np.where(net_kw < load_kw, load_kw, np.minimum(load_kw, least_kw))
+    other_kw = np.maximum(net_kw + extra_kw, floor_kw)
+    today = _today(settings, first, now_s) & ~np.isnan(other_kw)
+    return {
+        "time": iso(now_s),
+        "start": iso(start_s),
+        "slot_minutes": SLOT_S // 60,
+        "measured_slots": PAST_SLOTS,
+        "load_kw": _gappy(load_kw),
+        "plug_and_charge_kw": _gappy(other_kw),
+        "pv_kw": _gappy(pv_kw),
+        "ev_kw": _gappy(ev_kw),
+        "today": savings(settings, load_kw[today], other_kw[today], extra_kw[today])
+        if today.any()
+        else None,
+    }
+
+
+def savings(settings: Settings, load_kw: Floats, other_kw: Floats, extra_kw: Floats) -> Savings:
+    """`other_kw` is the load under plug-and-charge, where the cars draw `extra_kw` more."""
+    if settings.gensets:
+        sets = [Genset(**genset.model_dump()) for genset in settings.gensets]
+        reserve = settings.island.reserve
+        ours_l, theirs_l = (
+            dispatch(kw, sets, slot_minutes=SLOT_S / 60, reserve=reserve).litres.sum()
+            for kw in (load_kw, other_kw)
+        )
+        rated_kw = [genset.rated_kw for genset in sets]
+        l_per_kwh = np.average([genset.l_per_kwh for genset in sets], weights=rated_kw)
+    else:
+        least, most = ASSUMED_L_PER_KWH
+        slope = (most - least) / settings.island.max_load_kw
+        ours_l, theirs_l = (
+            (least * kw + slope * kw**2 / 2).sum() * SLOT_H for kw in (load_kw, other_kw)
+        )
+        l_per_kwh = least + slope * load_kw.mean()
+    # Charging that has only moved across midnight is neither a saving nor a loss.
+    saved_l = float(theirs_l - ours_l - l_per_kwh * extra_kw.sum() * SLOT_H)
+    return {
+        "peak_kw": round(float(load_kw.max()), 1),
+        "plug_and_charge_peak_kw": round(float(other_kw.max()), 1),
+        "peak_avoided_kw": round(float(other_kw.max() - load_kw.max()), 1) + 0.0,
+        "fuel_saved_l": round(saved_l, 1) + 0.0,
+        "co2_saved_kg": round(saved_l * settings.island.co2_kg_per_l, 1) + 0.0,
+        "fuel_model": "gensets" if settings.gensets else "assumed",
+    }
+
+
+def _today(settings: Settings, first: int, now_s: float) -> np.typing.NDArray[np.bool_]:
+    zone = settings.site.zone
+    midnight = datetime.combine(datetime.fromtimestamp(now_s, zone).date(), time(), zone)
+    starts_s = (first + np.arange(SLOTS)) * SLOT_S
+    return (starts_s >= midnight.timestamp()) & (starts_s < (midnight + timedelta(1)).timestamp())
+
+
+def _gappy(values: Floats) -> list[float | None]:
+    return [None if np.isnan(value) else value + 0.0 for value in values.round(1).tolist()]

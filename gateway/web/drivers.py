@@ -1,0 +1,142 @@
+"""The driver's API, and the operator's routes that issue and renew its links."""
+
+import asyncio
+from contextlib import suppress
+from typing import Annotated
+
+import segno
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+from typing_extensions import TypedDict
+
+from gateway.core.charger import Connector
+from gateway.core.commands import SetWish
+from gateway.mqtt.topics import connector_topic
+from gateway.views.driver import DriverState, driver_state
+from gateway.web.board import Board, TheBoard
+from gateway.web.bodies import json_response, read_json
+from gateway.web.commands import Reply, takes
+from gateway.web.gate import reaches_phones
+from gateway.web.reads import Offset, Search, Supply, matches
+
+router = APIRouter(prefix="/api")
+
+MOST_WISH_BYTES = 2048
+PLAN_WAIT_S = 2
+
+
+class Link(TypedDict):
+    """`qr` is the address as an SVG image, in a data URI."""
+
+    charger: str
+    connector: int
+    supply: str | None
+    url: str
+    qr: str
+
+
+class LinkPage(TypedDict):
+    """`reachable` is false while the links name a loopback address, which no phone can open."""
+
+    site: str
+    reachable: bool
+    total: int
+    links: list[Link]
+
+
+@router.get("/driver/{token}", response_model=DriverState, tags=["driver"], name="driver_state")
+async def read(board: TheBoard, token: str) -> Response:
+    """The present session at the link's connector."""
+    return json_response(driver_state(board.site, await board.links.connector(token), board.now()))
+
+
+@router.post(
+    "/driver/{token}", response_model=DriverState, tags=["driver"], openapi_extra=takes(SetWish)
+)
+async def driver_wish(
+    board: TheBoard,
+    request: Request,
+    token: str,
+    session: Annotated[int | None, Query(description="Refuse if another session is there.")] = None,
+) -> Response:
+    """State a wish. The answer waits briefly for the new plan, to say whether it can be met."""
+    payload = await read_json(request, MOST_WISH_BYTES)
+    connector = await board.links.connector(token)
+    if session is not None and connector.session and connector.session.id != session:
+        raise HTTPException(409, "another car is plugged in there now")
+    if not board.wishes.take(connector.name):
+        raise HTTPException(429, "too many changes; wait a minute", {"retry-after": "60"})
+    topic = connector_topic(connector.charger.id, connector.number)
+    await board.daemon.desk.execute(f"{topic}/set", payload)
+    site = board.site
+    with suppress(TimeoutError):
+        async with asyncio.timeout(PLAN_WAIT_S):
+            while site.planner_ready and connector.planned_a is None:
+                if not (site.trigger or site.planning):
+                    break
+                await board.daemon.engine.next_pass()
+    return json_response(driver_state(site, connector, board.now()))
+
+
+@router.get("/links", response_model=LinkPage, tags=["operator"])
+async def links(
+    board: TheBoard,
+    request: Request,
+    search: Search = "",
+    supply: Supply = "",
+    offset: Offset = 0,
+    limit: Annotated[int, Query(ge=1, le=120)] = 120,
+) -> Response:
+    """A page of drivers' links, with their QR codes."""
+    found = [c for c in board.site.connectors if matches(board.site, c, search, supply)]
+    page = LinkPage(
+        site=board.site.settings.site.name,
+        reachable=reaches_phones(_base(board, request)),
+        total=len(found),
+        links=[await _link(board, request, connector) for connector in found[offset:][:limit]],
+    )
+    return json_response(page)
+
+
+@router.post("/links/renew", response_model=Reply, tags=["operator"])
+async def renew_links(board: TheBoard, request: Request) -> Response:
+    """End every driver's link, and make new ones."""
+    await read_json(request, MOST_WISH_BYTES)
+    await board.links.renew(None)
+    return json_response(Reply(ok=True, error=None))
+
+
+@router.get("/chargers/{charger:path}/{connector:int}/link", response_model=Link, tags=["operator"])
+async def link(board: TheBoard, request: Request, charger: str, connector: int) -> Response:
+    """One connector's link."""
+    found = board.daemon.control.connector(charger, connector)
+    return json_response(await _link(board, request, found))
+
+
+@router.post(
+    "/chargers/{charger:path}/{connector:int}/link/renew", response_model=Link, tags=["operator"]
+)
+async def renew_link(board: TheBoard, request: Request, charger: str, connector: int) -> Response:
+    """End one connector's link, and return the new one."""
+    await read_json(request, MOST_WISH_BYTES)
+    found = board.daemon.control.connector(charger, connector)
+    await board.links.renew(found)
+    return json_response(await _link(board, request, found))
+
+
+def _base(board: Board, request: Request) -> str:
+    return (board.site.settings.web.public_url or str(request.base_url)).rstrip("/")
+
+
+async def _link(board: Board, request: Request, connector: Connector) -> Link:
+    url = f"{_base(board, request)}/d/{await board.links.issue(connector)}"
+    return {
+        "charger": connector.charger.id,
+        "connector": connector.number,
+        "supply": connector.charger.settings.supply,
+        "url": url,
+        "qr": await asyncio.to_thread(_qr, url),
+    }
+
+
+def _qr(url: str) -> str:
+    return segno.make_qr(url, error="m").svg_data_uri(omitsize=True, light="#fff")

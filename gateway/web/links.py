@@ -1,0 +1,73 @@
+"""The drivers' links: one unguessable token for each connector, until the operator renews it."""
+
+import asyncio
+import hmac
+import secrets
+from base64 import urlsafe_b64encode
+
+import orjson
+
+from gateway.command_desk import NotStoredError
+from gateway.core.charger import Connector
+from gateway.core.commands import NotFoundError
+from gateway.engine import Engine
+from gateway.store.records import put_state
+from gateway.web.pacing import collect
+
+STATE_KEY = "driver_links"
+TOKEN_BYTES = 16
+
+
+class Links:
+    """A token is a keyed hash of the connector's name, so only the key and renewals are stored."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._site = engine, engine.control.site
+        stored = orjson.loads(engine.store.state(STATE_KEY) or "{}")
+        self._key: str = stored.get("key") or secrets.token_hex(32)
+        self._salts: dict[str, str] = stored.get("salts", {})
+        self._on_disk = bool(stored)
+        self._by_token: dict[str, tuple[str, int]] = {}
+        """A hint only: it keeps tokens that have been renewed since."""
+        self._indexed: tuple[object, ...] = ()
+        self._indexing = asyncio.Lock()
+
+    async def issue(self, connector: Connector) -> str:
+        """No token leaves before it is on disk, since it may be printed."""
+        if not self._on_disk:
+            await self._store()
+        return self._token(connector)
+
+    async def renew(self, connector: Connector | None) -> None:
+        """End this connector's link, or with None every link."""
+        if connector:
+            self._salts[connector.name] = secrets.token_hex(8)
+            self._by_token[self._token(connector)] = (connector.charger.id, connector.number)
+        else:
+            self._key, self._salts = secrets.token_hex(32), {}
+        self._on_disk = False
+        await self._store()
+
+    async def connector(self, token: str) -> Connector:
+        site = self._site
+        async with self._indexing:
+            if self._indexed != (wiring := (self._key, tuple(site.connectors))):
+                entries = ((self._token(c), (c.charger.id, c.number)) for c in wiring[1])
+                self._by_token.update(await collect(entries))
+                self._indexed = wiring
+        name, number = self._by_token.get(token, ("", 0))
+        connector = site.chargers[name].connectors.get(number) if name in site.chargers else None
+        if connector is None or not hmac.compare_digest(self._token(connector), token):
+            raise NotFoundError("this link is not valid; scan the code on the charger")
+        return connector
+
+    def _token(self, connector: Connector) -> str:
+        message = f"{self._salts.get(connector.name, '')} {connector.name}".encode()
+        digest = hmac.digest(self._key.encode(), message, "sha256")
+        return urlsafe_b64encode(digest[:TOKEN_BYTES]).decode().rstrip("=")
+
+    async def _store(self) -> None:
+        state = {"key": self._key, "salts": self._salts}
+        if not await self._engine.stored(put_state(STATE_KEY, state)):
+            raise NotStoredError("the links cannot be stored: the database cannot be written")
+        self._on_disk = True

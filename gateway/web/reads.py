@@ -1,0 +1,108 @@
+"""What the operator may read."""
+
+import asyncio
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi.responses import StreamingResponse
+from typing_extensions import TypedDict
+
+from gateway.core.charger import Connector
+from gateway.core.site import Site
+from gateway.store.export import parse_day, sessions_csv
+from gateway.views.charger import ConnectorDetail, ConnectorRow, connector_detail, connector_row
+from gateway.views.fleet import Activity
+from gateway.views.load import Load
+from gateway.web.board import Overview, TheBoard, Timeline
+from gateway.web.bodies import json_response
+from gateway.web.pacing import collect
+from readers.errors import InputError
+
+router = APIRouter(prefix="/api", tags=["operator"])
+
+Search = Annotated[str, Query(max_length=100, description="Part of a charger's id, in any case.")]
+Supply = Annotated[str, Query(max_length=100, description="Only chargers under this supply.")]
+Offset = Annotated[int, Query(ge=0)]
+
+
+class Connectors(TypedDict):
+    total: int
+    connectors: list[ConnectorRow]
+
+
+def matches(site: Site, connector: Connector, search: str, supply: str) -> bool:
+    if search and search.strip().casefold() not in connector.name.casefold():
+        return False
+    if not supply:
+        return True
+    present = site.chargers.get(connector.charger.id) is connector.charger
+    above = site.settings.supplies_above(connector.charger.settings) if present else []
+    return any(one.id == supply for one in above)
+
+
+@router.get("/overview", response_model=Overview)
+async def overview(board: TheBoard) -> Response:
+    """The island, the fleet's counts, supplies, measurements, alarms and refused chargers."""
+    return json_response(await board.overview())
+
+
+@router.get("/load", response_model=Load)
+async def load(board: TheBoard, request: Request) -> Response:
+    """The station's load for a day either side of now, and today's estimated savings."""
+    return (await board.load.get())[1].response(request)
+
+
+@router.get("/timeline", response_model=Timeline)
+async def timeline(board: TheBoard, request: Request) -> Response:
+    """Every car that is plugged in, with its power through time."""
+    return (await board.timeline.get()).response(request)
+
+
+@router.get("/connectors", response_model=Connectors)
+async def connectors(
+    board: TheBoard,
+    search: Search = "",
+    supply: Supply = "",
+    activity: Activity | Literal["at_risk", ""] = "",
+    offset: Offset = 0,
+    limit: Annotated[int, Query(ge=1, le=500)] = 50,
+) -> Response:
+    """A page of connectors, in the order of the settings."""
+    site = board.site
+    found = [
+        one.connector
+        for one in await board.glances.get()
+        if (activity in ("", one.activity) or (activity == "at_risk" and one.at_risk))
+        and matches(site, one.connector, search, supply)
+    ]
+    rows = await collect(connector_row(site, c, board.now()) for c in found[offset:][:limit])
+    return json_response(Connectors(total=len(found), connectors=rows))
+
+
+@router.get("/chargers/{charger:path}/{connector:int}", response_model=ConnectorDetail)
+async def connector(board: TheBoard, charger: str, connector: int) -> Response:
+    """One connector: its state and the reason for it, its schedule and its OCPP messages."""
+    found = board.daemon.control.connector(charger, connector)
+    trace = board.daemon.central.traces.get(charger)
+    return json_response(connector_detail(board.site, found, trace, board.now()))
+
+
+@router.get(
+    "/sessions.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}}
+)
+async def sessions(
+    board: TheBoard,
+    first: Annotated[str, Query(alias="from", description="YYYY-MM-DD, in the site's zone.")] = "",
+    last: Annotated[str, Query(alias="to", description="The last day, itself included.")] = "",
+    bom: Annotated[bool, Query(description="Mark the file as UTF-8, for Excel.")] = False,
+) -> Response:
+    """The sessions that started on these days."""
+    site = board.site.settings.site
+    try:
+        days = parse_day(first, "from"), parse_day(last, "to")
+        pieces = await asyncio.to_thread(sessions_csv, site.state_dir, site.zone, *days, bom=bom)
+    except InputError as error:
+        raise HTTPException(400, str(error)) from None
+    name = "_".join(["sessions", *(str(day) for day in days if day)])
+    headers = {"content-disposition": f'attachment; filename="{name}.csv"'}
+    return StreamingResponse(pieces, 200, headers, "text/csv")
