@@ -12,7 +12,12 @@ from readers.errors import InputError
 if TYPE_CHECKING:
     from optimizer.model import Model
 
-SOLVERS = {"ga": "optimizer.search:search"}
+SOLVERS = {
+    "ga": "optimizer.search:search",
+    "mele": "optimizer.papers.mele:search",
+    "scatter": "optimizer.papers.mao:scatter",
+    "hybrid": "optimizer.papers.mao:hybrid",
+}
 """Each is imported on first use."""
 
 

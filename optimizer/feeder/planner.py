@@ -66,11 +66,12 @@ class Placed:
         self.parks, self.park = np.unique(
             np.fromiter(bus_of.values(), np.int64), return_inverse=True
         )
+        order = self.park.argsort(kind="stable")
+        self._by_park = self.rows[order]
+        self._starts = self.park[order].searchsorted(np.arange(len(self.parks)))
 
     def by_park(self, power_kw: Floats) -> Floats:
-        parks_kw = np.zeros((len(self.parks), self.load_kw.shape[1]))
-        np.add.at(parks_kw, self.park, power_kw[self.rows])
-        return parks_kw
+        return np.add.reduceat(power_kw[self._by_park], self._starts, axis=0)
 
     def flow(self, parks_kw: Floats | float = 0.0) -> Flow:
         load_kw = self.load_kw.copy()

@@ -29,6 +29,11 @@ class Flow:
     losses_kw: Floats
     """For each slot, in all branches."""
 
+    def excess(self, min_pu: float, max_pu: float) -> Floats:
+        """For each slot, the most by which a voltage or a loading is out of bounds."""
+        beyond = [min_pu - self.voltage_pu, self.voltage_pu - max_pu, self.loading - 1]
+        return np.asarray(np.max(beyond, axis=(0, 1), initial=0))
+
     @property
     def lowest(self) -> tuple[float, str, int]:
         """The lowest voltage, its bus and its slot."""

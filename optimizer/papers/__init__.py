@@ -1,0 +1,1 @@
+"""The papers' own solvers, built from the operators in `operators`. docs/studies.md cites them."""

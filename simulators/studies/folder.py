@@ -1,0 +1,115 @@
+"""A study's output folder, with the journal of finished runs that lets a sweep resume."""
+
+import csv
+import hashlib
+from collections.abc import Iterable
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import NamedTuple
+
+import orjson
+
+from readers.errors import InputError
+from simulators.studies.base import Job, Row, StudySettings
+from simulators.studies.inputs import Inputs
+
+JOURNAL, RESULTS, REPORT = "runs.jsonl", "results.csv", "report.html"
+MARK = b"islecharge study "
+SWEPT = {"title", "days", "seeds", "solvers", "data"}
+"""Settings that choose the runs but change none, so that a sweep can be widened in place."""
+
+
+class Run(NamedTuple):
+    rows: list[Row]
+    cpu_s: float
+
+
+def _digest(*parts: object) -> str:
+    options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_SORT_KEYS
+    return hashlib.sha256(orjson.dumps(parts, option=options)).hexdigest()[:32]
+
+
+def _release() -> str:
+    try:
+        return version("islecharge")
+    except PackageNotFoundError:  # Run from a checkout that is not installed.
+        return ""
+
+
+class Folder:
+    def __init__(
+        self, path: Path, settings: StudySettings, inputs: Inputs, *, replace: bool
+    ) -> None:
+        self.path, self.journal = path, path / JOURNAL
+        self._days = {
+            name: _digest(*(kw.tolist() for kw in day)) for name, day in inputs.days.items()
+        }
+        data = settings.data.model_dump(mode="json", include={"island", "pv", "sessions"})
+        study = settings.model_dump(mode="json", exclude=SWEPT)
+        self._header = MARK + _digest(_release(), study, data, inputs.visits.tolist()).encode()
+        self._runs: dict[str, Run] = {}
+        try:
+            self._open(replace)
+        except OSError as error:
+            raise self._unusable(error) from None
+
+    def _open(self, replace: bool) -> None:
+        self.path.mkdir(parents=True, exist_ok=True)
+        header, *lines = self.journal.read_bytes().split(b"\n") if self.journal.exists() else [b""]
+        if not header.startswith(MARK) and any(self.path.iterdir()):
+            raise InputError(f"{self.path}: it holds other files; give --out a new or empty folder")
+        if header == self._header and not replace:
+            for line in lines:
+                try:
+                    key, rows, cpu_s = orjson.loads(line)
+                except ValueError:  # Cut short by an interruption.
+                    continue
+                self._runs[key] = Run(rows, cpu_s)
+        elif header and not replace:
+            raise InputError(
+                f"{self.path}: it holds a study with other settings; choose another --out, or "
+                "add --replace"
+            )
+        else:
+            for name in (RESULTS, REPORT):
+                (self.path / name).unlink(missing_ok=True)
+            self.journal.write_bytes(self._header)
+
+    def _key(self, job: Job) -> str:
+        return _digest(job, self._days[job["day"]])
+
+    def _unusable(self, error: OSError) -> InputError:
+        return InputError(f"{error.filename or self.path}: {error.strerror}; choose another --out")
+
+    def run_of(self, job: Job) -> Run | None:
+        return self._runs.get(self._key(job))
+
+    def record(self, job: Job, run: Run) -> None:
+        self._runs[self._key(job)] = run
+        try:
+            with self.journal.open("ab") as file:
+                file.write(b"\n" + orjson.dumps([self._key(job), *run]))
+        except OSError as error:
+            raise self._unusable(error) from None
+
+    def write_results(self, rows: Iterable[Row]) -> None:
+        lines = [
+            {
+                name: _cell(value)
+                for name, value in row.items()
+                if not isinstance(value, list | dict)
+            }
+            for row in rows
+        ]
+        try:
+            with (self.path / RESULTS).open("w", newline="", encoding="utf-8") as file:
+                columns = list(dict.fromkeys(name for line in lines for name in line))
+                writer = csv.DictWriter(file, columns, lineterminator="\n")
+                writer.writeheader()
+                writer.writerows(lines)
+        except OSError as error:
+            raise self._unusable(error) from None
+
+
+def _cell(value: object) -> object:
+    return f"{round(value, 9) + 0.0:.9g}" if isinstance(value, float) else value

@@ -1,0 +1,237 @@
+"""The island study's report."""
+
+from itertools import product
+
+import plotly.graph_objects as go
+from plotly.colors import sample_colorscale
+
+from simulators.report import Report
+from simulators.studies.inputs import Inputs
+from simulators.studies.island.runs import V2G_CASES, Settings
+from simulators.studies.results import BLUE, ORANGE, Panels, Results, shown, some_days
+
+PAPER = "Mele et al. 2021, doi:10.3390/en14051337"
+SOLVERS = {"ga": "our GA", "mele": "Mele's GA"}
+COLOURS = {"ga": BLUE, "mele": ORANGE}
+CASES = {
+    "1a": "charging at any hour",
+    "1b": "charging at night",
+    "2": "V2G, parked at random",
+    "3": "residents at home, rentals with V2G",
+    "4": "V2G, charged overnight",
+    "own": "parked as in your sessions",
+}
+# The paper's figures, by case, day and PV.
+SMALLEST_FLEET = {
+    ("1a", "winter", False): 75,
+    ("1a", "summer", False): 150,
+    ("1b", "winter", False): 75,
+    ("1b", "summer", False): 150,
+    ("2", "winter", False): 25,
+    ("2", "summer", False): 100,
+    ("2", "summer", True): 150,
+    ("3", "winter", False): 50,
+    ("3", "summer", False): 100,
+    ("4", "winter", False): 75,
+    ("4", "summer", False): 150,
+    ("4", "summer", True): 200,
+}
+PARTLY_CHARGED = {
+    ("1a", "winter", False): {25: 0, 50: 0, 75: 11, 100: 40, 150: 74},
+    ("1a", "winter", True): {25: 0, 50: 0, 75: 0, 100: 0, 150: 43},
+    ("1b", "winter", False): {25: 0, 50: 0, 75: 21, 100: 55, 150: 81},
+    ("1b", "winter", True): {25: 0, 50: 0, 75: 24, 100: 45, 150: 93},
+}
+SHAVED = {("2", "summer", False, 100): "6%, 100 kWh", ("4", "summer", False, 250): "20%, 470 kWh"}
+DIFFERENCES = (
+    "The paper's load curves, trips and starting charge are not published as numbers. Ours are "
+    "shaped to what it states, and nothing was adjusted to match its results.",
+    "Our fleets must be larger to fill a valley. The paper's equation 2 fills each battery while "
+    "its equation 6 stops at 80%. We stop at 80%, so a car takes about 7 kWh and not about 12. "
+    "cars.max_soc = 1 gives the other reading.",
+    "It does not say how far a moving car drives. The further, the fewer cars fill the valley and "
+    "the less they have to feed back, so cases 2 to 4 hang on mobility.km_per_moving_hour. Ours "
+    "feed back all the load above the mean, and not only the top of the peak.",
+    "Its summer penetrations imply 12.7 MWh a day, a mean of 0.53 MW, which hardly fits the base "
+    "of 0.5 MW and peak near 1 MW that it states. We follow those two, so our summer has more "
+    "energy and a lower penetration for each fleet.",
+    "The paper's GA fills the first cars and leaves the last ones empty. Ours shares a shortfall, "
+    "so it leaves more cars partly charged and the emptiest far better off.",
+    "The paper's GA feeds back whatever a car holds as soon as the load passes the mean. It can "
+    "run out before the peak, and send a car off with too little for its trip. Ours plans the day.",
+    "As in the paper, no charge is due at the end of a V2G day. Where the fleet ends with less "
+    "than it began, that peak could not be shaved every day.",
+)
+
+
+def write(page: Report, settings: Settings, inputs: Inputs, results: Results) -> list[str]:
+    given, filling = results.where(fleet="given"), results.where(fleet="smallest that fills")
+    headlines = _headlines(settings, inputs, given, filling)
+    page.tiles(headlines)
+    page.text(
+        "Cars charge only while the load is below the day's mean demand, and feed back only while "
+        "it is above. Penetration is the fleet's capacity as a share of the day's demand."
+    )
+    for case in settings.cases:
+        page.heading(f"Case {case}: {CASES[case]}")
+        _load_chart(page, settings, inputs, given.where(case=case, seed=0), case)
+    _smallest_fleets(page, settings, inputs, filling)
+    _partly_charged(page, settings, inputs, given)
+    _peak_shaving(page, settings, inputs, given)
+    page.heading("Time")
+    largest = given.where(cars=max(settings.fleets))
+    page.bullets(
+        f"{_name(solver)} took {largest.where(solver=solver).mean('cpu_s'):.2f} s of CPU for "
+        + ("all fleet sizes of a case together." if solver == "mele" else "the largest fleet.")
+        for solver in settings.solvers
+    )
+    if inputs.synthetic:
+        page.text("One run took the paper 300 to 480 s, on its authors' machine.")
+        page.heading("Where we differ from the paper, and why")
+        page.bullets(DIFFERENCES)
+    return [f"{value} {label}" for value, label in headlines]
+
+
+def _name(solver: str) -> str:
+    return SOLVERS[solver][0].upper() + SOLVERS[solver][1:]
+
+
+def _scene(day: str, pv: bool) -> str:
+    return f"{day}, with PV" if pv else day
+
+
+def _scenes(settings: Settings, inputs: Inputs) -> list[tuple[str, bool]]:
+    return [(d, pv) for pv in settings.pv_choices(inputs) for d in some_days(settings.days)]
+
+
+def _smallest(settings: Settings, rows: Results) -> str:
+    """A mean of only the seeds that filled the valley would be too low."""
+    return (
+        rows.shown("cars", ".0f") if len(rows) == settings.seeds else f"> {settings.largest_fleet}"
+    )
+
+
+def _headlines(
+    settings: Settings, inputs: Inputs, given: Results, filling: Results
+) -> list[tuple[str, str]]:
+    solver, pv, case = settings.solvers[0], settings.pv_choices(inputs)[0], settings.cases[0]
+    tiles = []
+    for day in settings.days[:2]:
+        paper = SMALLEST_FLEET.get((case, day, pv)) if inputs.synthetic else None
+        rows = filling.where(solver=solver, pv=pv, case=case, day=day)
+        label = f"cars fill the valley: {_scene(day, pv)}, case {case}"
+        tiles.append((_smallest(settings, rows), label + f" (paper: {paper})" * bool(paper)))
+    for case in [case for case in settings.cases if case in V2G_CASES][-1:]:
+        day, cars = settings.days[-1], max(settings.fleets)
+        rows = given.where(solver=solver, pv=pv, case=case, day=day, cars=cars)
+        stated = SHAVED.get((case, day, pv, cars)) if inputs.synthetic else None
+        shaved, fed = (f" (paper: {x})" for x in stated.split(", ")) if stated else ("", "")
+        where = f"{cars} cars: {_scene(day, pv)}, case {case}"
+        tiles.append((rows.shown("peak_shaved", ".0%"), f"of the peak shaved by {where}{shaved}"))
+        tiles.append((rows.shown("fed_back_kwh", ",.0f") + " kWh", f"fed back by them{fed}"))
+    return tiles
+
+
+def _load_chart(page: Report, settings: Settings, inputs: Inputs, rows: Results, case: str) -> None:
+    clock, scenes = settings.horizon(inputs, case), _scenes(settings, inputs)
+    fleets = sorted(settings.fleets)
+    sizes = sorted({fleets[len(fleets) // 4], fleets[len(fleets) // 2], fleets[-1]})
+    shades = sample_colorscale("Blues", [0.95 - 0.25 * n for n in range(len(sizes))][::-1])
+    panels = Panels((_scene(*scene) for scene in scenes), 2, "Power station (kW)")
+    first, *others = settings.solvers
+    for panel, (day, pv) in enumerate(scenes):
+        demand_kw, pv_kw = inputs.days[day].from_hour(clock.start_h, 24)
+        panels.ground(panel, "No cars", clock, demand_kw - pv_kw * pv)
+        panels.level(panel, "Mean demand", clock, demand_kw.mean())
+        for cars, shade in zip(sizes, shades, strict=True):
+            (row,) = rows.where(day=day, pv=pv, solver=first, cars=cars)
+            panels.steps(panel, f"{cars} cars, {SOLVERS[first]}", clock, row["load_kw"], shade)
+        for solver in others:
+            cars = sizes[len(sizes) // 2]
+            (row,) = rows.where(day=day, pv=pv, solver=solver, cars=cars)
+            name = f"{cars} cars, {SOLVERS[solver]}"
+            panels.steps(panel, name, clock, row["load_kw"], ORANGE, dash="4px,3px")
+        panels.zoom(panel, demand_kw - pv_kw * pv, demand_kw)
+    page.chart(panels.figure)
+
+
+def _smallest_fleets(page: Report, settings: Settings, inputs: Inputs, filling: Results) -> None:
+    page.heading("The smallest fleet that fills the valley")
+    page.text(
+        f"Filled means {settings.filled_share:.0%} of the energy below the mean; in case 1b, of "
+        "that within the night. The penetration is in brackets."
+    )
+    table = []
+    for case, (day, pv) in product(settings.cases, _scenes(settings, inputs)):
+        cells = [f"{case}, {_scene(day, pv)}"]
+        for solver in settings.solvers:
+            rows = filling.where(case=case, day=day, pv=pv, solver=solver)
+            share = f" ({rows.mean('penetration'):.0%})" * (len(rows) == settings.seeds)
+            cells.append(_smallest(settings, rows) + share)
+        table.append(cells + [shown(SMALLEST_FLEET.get((case, day, pv)), ".0f")] * inputs.synthetic)
+    page.table(["Case", *map(_name, settings.solvers), *["Paper"] * inputs.synthetic], table)
+
+
+def _partly_charged(page: Report, settings: Settings, inputs: Inputs, given: Results) -> None:
+    cases, fleets = [c for c in settings.cases if c not in V2G_CASES], sorted(settings.fleets)
+    if not cases:
+        return
+    page.heading("Partly charged cars")
+    page.text("Cars that end below their full charge and, in brackets, the emptiest car's charge.")
+    table = []
+    for case, (day, pv) in product(cases, _scenes(settings, inputs)):
+        label = f"{case}, {_scene(day, pv)}: "
+        for solver in settings.solvers:
+            cells = [label + SOLVERS[solver]]
+            for cars in fleets:
+                rows = given.where(case=case, day=day, pv=pv, solver=solver, cars=cars)
+                lowest = f" ({rows.mean('lowest_end_soc'):.0%})" * any(
+                    rows.values("partly_charged")
+                )
+                cells.append(rows.shown("partly_charged", ".0f") + lowest)
+            table.append(cells)
+        if inputs.synthetic and (paper := PARTLY_CHARGED.get((case, day, pv))):
+            table.append([label + "paper, Table 1", *(shown(paper.get(n), ".0f") for n in fleets)])
+    page.table(["Case", *(f"{cars} cars" for cars in fleets)], table)
+
+
+def _peak_shaving(page: Report, settings: Settings, inputs: Inputs, given: Results) -> None:
+    cases, fleets = [c for c in settings.cases if c in V2G_CASES], sorted(settings.fleets)
+    if not cases:
+        return
+    page.heading("Peak shaved and energy fed back")
+    pv, days = settings.pv_choices(inputs)[0], some_days(settings.days)
+    cells = list(product(days, cases))
+    titles = (f"Case {case}, {_scene(day, pv)}" for day, case in cells)
+    panels = Panels(titles, len(cases), "Peak shaved", shared=True)
+    for (panel, (day, case)), solver in product(enumerate(cells), settings.solvers):
+        rows = given.where(case=case, day=day, pv=pv, solver=solver)
+        shaved = [rows.where(cars=cars).mean("peak_shaved") for cars in fleets]
+        panels.add(
+            panel, go.Scatter(x=fleets, y=shaved, name=_name(solver), line_color=COLOURS[solver])
+        )
+    panels.figure.update_yaxes(tickformat=".0%", rangemode="tozero")
+    panels.figure.update_xaxes(title_text="Cars", row=len(days))
+    page.chart(panels.figure, "The rule stops the shaving at the mean demand.")
+    table = []
+    for case, (day, pv) in product(cases, _scenes(settings, inputs)):
+        stated = {key[3]: text for key, text in SHAVED.items() if key[:3] == (case, day, pv)}
+        stated = stated if inputs.synthetic else {}
+        for cars, solver in product(sorted({fleets[-1], *stated} & {*fleets}), settings.solvers):
+            rows = given.where(case=case, day=day, pv=pv, solver=solver, cars=cars)
+            table.append(
+                [
+                    f"{case}, {_scene(day, pv)}, {cars} cars: {SOLVERS[solver]}",
+                    f"{rows.mean('peak_shaved'):z.0%} ({rows.mean('peak_shaved_kw'):z.0f} kW)",
+                    rows.shown("fed_back_kwh", ",.0f"),
+                    f"{rows.mean('mean_start_soc'):.0%} → {rows.mean('mean_end_soc'):.0%}",
+                    rows.shown("below_min_soc", ".0f"),
+                    *[stated.get(cars, "")] * inputs.synthetic,
+                ]
+            )
+    header = ["Case", "Peak shaved", "Fed back (kWh)", "Fleet's charge", "Cars below minimum"]
+    page.table(header + ["Paper"] * inputs.synthetic, table)
+    page.text(
+        "A car goes below its minimum when a trip takes more than it holds. Under the rule, one "
+        "that is seldom parked in the valley cannot always avoid that."
+    )

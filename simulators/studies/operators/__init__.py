@@ -1,0 +1,1 @@
+"""Which genetic operators find the cheapest charging with V2G."""

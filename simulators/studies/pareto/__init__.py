@@ -1,0 +1,1 @@
+"""Morais et al. 2020: cost against emissions."""
