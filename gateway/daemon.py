@@ -7,6 +7,8 @@ import socket
 from contextlib import AsyncExitStack
 from typing import Self
 
+import structlog
+
 from gateway.clock import Clock, WallClock
 from gateway.command_desk import CommandDesk
 from gateway.core.control import Control
@@ -20,6 +22,8 @@ from gateway.settings.fields import HostPort
 from gateway.store.records import expire_readings
 from gateway.store.writer import Store
 from readers.errors import InputError
+
+log = structlog.get_logger()
 
 TICK_S = 1
 EXPIRE_EVERY_S = 60
@@ -97,6 +101,15 @@ class Daemon:
             != getattr(getattr(self.settings, section), key)
         ]:
             raise InputError(f"{', '.join(fixed)} can change only with a restart")
+        kept = {charger.id for charger in settings.chargers}
+        if busy := [
+            connector.name
+            for connector in self.control.site.connectors
+            if connector.charger.id not in kept and connector.charger.online and connector.session
+        ]:
+            raise InputError(
+                f"{', '.join(busy)}: a car is charging; stop it, then remove the charger"
+            )
         self.control.reconfigure(self.clock.now(), settings)
         self.central.drop_removed()
         self.engine.tick()
@@ -118,6 +131,8 @@ class Daemon:
         stack.push_async_callback(engine.close)
         self.central = CentralSystem(engine)
         engine.send_order, engine.send_errand = self.central.send_order, self.central.send_errand
+        if isinstance(self.clock, WallClock):
+            self.clock.on_step = self._clock_stepped
         self.desk = CommandDesk(engine, self.central)
         self.bridge = Bridge(engine, self.desk, self.central.admission)
 
@@ -136,6 +151,12 @@ class Daemon:
 
         await stack.enter_async_context(serve_web(self, web_socket))
         engine.load_planner()
+
+    def _clock_stepped(self, now_s: float, step_s: float) -> None:
+        log.warning("the system clock was set", step_s=round(step_s))
+        self.control.clock_stepped(now_s, step_s)
+        for link in self.central.links.values():
+            link.shift(step_s)
 
     async def _keep_time(self) -> None:
         expired_s = 0.0

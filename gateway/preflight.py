@@ -8,6 +8,7 @@ from gateway.history_file import with_history_file
 from gateway.mqtt import bridge
 from gateway.ocpp import admission
 from gateway.settings import Settings, load_settings
+from gateway.web import tls
 from readers.errors import InputError
 
 
@@ -16,6 +17,7 @@ def preflight(path: Path) -> Settings:
     for opens in (
         lambda: admission.tls_context(settings.ocpp),
         lambda: bridge.tls_context(settings.mqtt),
+        lambda: tls.tls_context(settings.web),
         lambda: with_history_file(Stored(), settings, time.time()),
     ):
         try:

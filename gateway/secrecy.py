@@ -4,11 +4,16 @@ import re
 
 MASK = "***"
 _SECRET = re.compile(r"authorizationkey|passw|passphrase|secret|token|idtag|rfid|psk|simpin", re.I)
+_SECRET_SETTING = re.compile(r"(?<!vol)tag|identifier|key\W*$|pwd|pin\W*$|card|uid", re.I)
 
 
-def is_secret(name: str) -> bool:
-    """Judged by a configuration key's name."""
-    return bool(_SECRET.search(name))
+def is_secret(field: str) -> bool:
+    return bool(_SECRET.search(field))
+
+
+def is_secret_setting(key: str) -> bool:
+    """Vendors name their own configuration keys, so this casts a wider net."""
+    return is_secret(key) or bool(_SECRET_SETTING.search(key))
 
 
 def mask_tag(tag: str) -> str:

@@ -32,7 +32,7 @@ MESSAGES = {
     "disobedient": "{subject} draws more than its limit, so it counts at full power. Check its "
     "max_a and smart-charging settings; then send it the relearn command.",
     "clock": "{subject}'s clock is wrong, so it gets only steady limits. Set its time or zone.",
-    "connectors": "{subject} has {detail} connectors. Set connectors = {detail} for it.",
+    "connectors": "{subject} reports {detail} connectors. If so, set connectors = {detail}.",
     "fault": "{subject} reports a fault ({detail}). Inspect it, then reset it.",
     "meter": "{subject}'s energy register disagrees with its power over a hundredfold. If it "
     "counts kWh as Wh, set quirks.energy_scale = 1000.",
@@ -137,10 +137,10 @@ def _charger(site: Site, charger: Charger, now_s: float) -> Found:
     if charger.ways.failed and charger.base_purpose is None:
         ignores = any(failure == "ignored" for failure, _ in charger.ways.failed.values())
         yield "ignores_profiles" if ignores else "refuses_profiles", name, ""
-    if charger.ways.clock.lag_s and not charger.clock_trusted:
+    if not (charger.ways.clock.trusted or charger.clock_trusted):
         yield "clock", name, ""
-    if len(charger.connectors) > charger.settings.connectors:
-        yield "connectors", name, str(len(charger.connectors))
+    if (count := max(len(charger.connectors), charger.mentioned)) > charger.settings.connectors:
+        yield "connectors", name, str(count)
     if charger.status == "Faulted":
         yield "fault", name, charger.error or "no code"
 

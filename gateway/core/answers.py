@@ -21,12 +21,14 @@ def take_answer(
     charger = connector.charger
     connector.order = None
     if outcome is Outcome.UNKNOWN:
-        charger.silent, charger.retry_s = charger.online, now_s + RETRY_S
+        charger.unanswered = min(charger.unanswered + 1, 10) * charger.online
+        charger.silent = charger.online
+        charger.retry_s = now_s + min(RETRY_S**charger.unanswered, BACKOFF_S)
     elif outcome is Outcome.UNSENT:
         charger.retry_s = now_s + RETRY_S
         connector.owed = connector.session is not None
     else:
-        charger.silent = False
+        charger.silent, charger.unanswered = False, 0
     if order.purpose and order.schedule:
         _take_profile(site, connector, now_s, order, order.purpose, order.schedule, outcome)
     elif outcome is not Outcome.UNSENT:
@@ -81,6 +83,9 @@ def _take_refusal(
 ) -> None:
     """Try it again, then with fewer periods, then the next purpose."""
     charger, session = connector.charger, connector.session
+    if connector.number > charger.settings.connectors and session is None:
+        connector.refused_until_s = now_s + HELPLESS_VERDICT_S
+        return  # it may not exist, which says nothing of the purpose
     charger.refusals += 1
     charger.retry_s = now_s + RETRY_S
     shortens = periods > 1 and not charger.settings.quirks.max_periods
@@ -109,7 +114,7 @@ def give_up(charger: Charger, now_s: float, purpose: Purpose, failure: Failure) 
         for connector in charger.connectors.values():
             if connector.installed.base_purpose == purpose:
                 connector.installed.base.unsettle()
-    if charger.base_purpose:
+    if charger.base_purpose or ways.variants_tried:
         return
     units = (0,) if quirks.unit or ways.unit else (0, 1)
     kinds = (0,) if quirks.relative is not None or failure == "ignored" else (0, 2)
@@ -117,10 +122,10 @@ def give_up(charger: Charger, now_s: float, purpose: Purpose, failure: Failure) 
     if untried:
         ways.variant = untried[0]
         ways.failed.clear()
-    elif ways.variant:
-        ways.variant = 0
-        if failure == "refused":
-            ways.failed.pop("transaction", None)
+        return
+    if ways.variant and failure == "refused":
+        ways.failed.pop("transaction", None)
+    ways.variant, ways.variants_tried = 0, True
 
 
 def lapse_verdicts(site: Site, charger: Charger, now_s: float) -> None:
@@ -128,8 +133,10 @@ def lapse_verdicts(site: Site, charger: Charger, now_s: float) -> None:
     for purpose, (failure, at_s) in list(failed.items()):
         if now_s - at_s > (HELPLESS_VERDICT_S if helpless and failure == "refused" else VERDICT_S):
             del failed[purpose]
+            charger.ways.variants_tried = False
             for connector in charger.connectors.values():
-                connector.installed.suspect |= failure == "ignored"
+                if failure == "ignored":
+                    connector.installed.suspect = connector.installed.convicted = True
             site.touch_charger(charger)
 
 

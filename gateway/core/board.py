@@ -29,7 +29,8 @@ ROW = np.dtype([
     ("metered_until_s", float), ("sample_s", float), ("sample_kw", float),
     ("seated", bool), ("wanted_a", int), ("next_a", int), ("least_a", int), ("held_a", int),
     ("aimed_a", int), ("remaining_kwh", float), ("laxity_s", float), ("resting", bool),
-    ("surges", bool), ("surging", bool), ("flat", bool), ("suspect", bool), ("helpless", bool),
+    ("surges", bool), ("surging", bool), ("flat", bool), ("suspect", bool),
+    ("unscheduled", bool), ("helpless", bool),
     ("owed", bool), ("waits", bool), ("prompt", bool), ("sent_s", float), ("raise_sent_s", float),
     ("lowered_s", float), ("raised_s", float), ("responds_s", float), ("guess_kw", float),
 ], align=True)
@@ -63,6 +64,8 @@ class Board:
     surging: Flags
     flat: Flags
     suspect: Flags
+    unscheduled: Flags
+    """Its charger holds one period, so it cannot be left a schedule that finishes the charge."""
     helpless: Flags
     """No kind of profile holds it."""
     owed: Flags
@@ -104,7 +107,9 @@ class Board:
         session, need = connector.session, connector.need
         general = (
             now_s + min(self._calm_s, _patience_s(connector, now_s)),
-            charger.retry_s if charger.ready and order is None else math.inf,
+            max(charger.retry_s, connector.refused_until_s)
+            if charger.ready and order is None
+            else math.inf,
             steerable,
             charger.base_purpose is not None,
             site.metered_until_s(connector),
@@ -132,6 +137,7 @@ class Board:
             connector.surging,
             connector.flat,
             connector.installed.suspect,
+            connector.max_periods == 1 and connector.installed.tx.accepted is not None,
             purpose is None,
             connector.owed,
             awaits_plan(connector, now_s) or now_s < connector.backlog_until_s,

@@ -2,7 +2,7 @@
 
 import math
 
-from gateway.core.charger import Connector
+from gateway.core.charger import NEVER, Connector
 from gateway.core.needs import remaining_kwh
 from gateway.core.obedience import measured_a
 from gateway.core.schedule import HANDOVER_S
@@ -53,6 +53,20 @@ def check_draw(site: Site, connector: Connector, session: Session, now_s: float)
     if draws_a != session.draws_a:
         session.draws_a = draws_a
         site.replan(now_s, "car")
+
+
+def assume_energy(site: Site, connector: Connector, session: Session, now_s: float) -> None:
+    """With no meter, the plan must still move on. Nothing is billed or cut off by this."""
+    since_s, connector.assumed_s = connector.assumed_s, now_s
+    if session.energy_kwh:
+        session.assumed_wh = 0.0
+    elif (
+        connector.meter.at_s == NEVER
+        and connector.installed.status == "Charging"
+        and since_s > NEVER
+    ):
+        offered_kw = max(connector.limit_a, 0) * connector.kw_per_amp
+        session.assumed_wh += offered_kw * (now_s - since_s) / 3.6
 
 
 def watch_rest(site: Site, connector: Connector, session: Session, now_s: float) -> None:

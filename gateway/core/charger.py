@@ -14,6 +14,8 @@ from gateway.settings.model import ChargerSettings, Purpose
 NEVER = -math.inf
 OVERDUE_S = 5
 MOST_PERIODS = 24
+# A longer transaction id cannot be named in a profile.
+MAX_REF = 36
 IN_USE = ("Charging", "SuspendedEV", "SuspendedEVSE")
 
 Source = Literal["driver", "car", "habit", "default"]
@@ -47,6 +49,8 @@ class Installed:
     """Those of which a profile of ours may be left on the charger."""
     suspect: bool = False
     """Its meter has shown more than its limit, and not yet that it follows one."""
+    convicted: bool = False
+    """It has ignored a profile outright, so the suspicion outlives the session."""
     status: str = "Unknown"
 
 
@@ -62,6 +66,9 @@ class Charger:
     ready: bool = False
     changed_s: float = NEVER
     """When it last came or went."""
+    mentioned: int = 0
+    """The highest connector that it has called Available."""
+    unanswered: int = 0
     booted_s: float = 0.0
     status: str = "Unknown"
     error: str | None = None
@@ -135,6 +142,12 @@ class Connector:
     error: str | None = None
     busy_since_s: float | None = None
     """It seems to be charging, with no session."""
+    available_s: float | None = None
+    """It said Available, though it has a session."""
+    ref_seen: bool = False
+    """A sample has named the session's own transaction."""
+    needs_s: float = NEVER
+    renegotiated_s: float = NEVER
     alarms: tuple[tuple[str, str], ...] = ()
     early_needs: CarNeeds | None = None
     stopped_s: float = NEVER
@@ -158,6 +171,7 @@ class Connector:
     sent_s: float = NEVER
     raise_sent_s: float = NEVER
     quiet_until_s: float = NEVER
+    refused_until_s: float = NEVER
     owed: bool = False
     """Someone is waiting: the next schedule goes at once if it differs at all."""
     resend: bool = False
@@ -189,6 +203,7 @@ class Connector:
     drew: bool = False
     """The car has drawn since it was last offered current."""
     drew_s: float = NEVER
+    assumed_s: float = NEVER
     slack_since_s: float | None = None
 
     @property
@@ -231,7 +246,9 @@ class Connector:
         """The profile through which the present session is controlled."""
         charger, session = self.charger, self.session
         base = charger.base_purpose
-        named = session is not None and session.ref is not None and session.ref_trusted
+        named = (
+            session is not None and session.ref_trusted and 0 < len(session.ref or "") <= MAX_REF
+        )
         if named and base != "station" and charger.takes("transaction"):
             return "transaction"
         return base
@@ -257,5 +274,6 @@ class Connector:
             charger.ready
             and not (charger.silent or charger.refusals or self.installed.suspect)
             and (self.order is None or now_s - self.order.issued_s < OVERDUE_S)
+            and now_s >= self.refused_until_s
             and self.purpose is not None
         )

@@ -5,7 +5,8 @@ import numpy as np
 from gateway.core.answers import follow_limit
 from gateway.core.board import Board
 from gateway.core.changes import StoredCharger
-from gateway.core.charger import Charger
+from gateway.core.charger import NEVER, Charger
+from gateway.core.clock_steps import undate
 from gateway.core.events import Errand
 from gateway.core.ledger import FIXED, WORST, Ledger
 from gateway.core.obedience import measured_a
@@ -51,6 +52,7 @@ def connect(
         charger.ways.abilities_read = False
     charger.ways.protocol = protocol
     charger.online, charger.ready, charger.silent, charger.changed_s = True, False, False, now_s
+    charger.unanswered, charger.retry_s = 0, min(charger.retry_s, now_s)
     known = {session.id for session in charger.sessions}
     charger.sessions += [session for session in recent if session.id not in known]
     charger.sessions.sort(key=lambda session: session.id)
@@ -66,9 +68,9 @@ def boot(site: Site, now_s: float, charger: Charger, identity: dict[str, str]) -
         if identity != ways.identity:
             forget_ways(site, charger)
     ways.identity, charger.booted_s, charger.ready = identity, now_s, False
-    charger.refusals, charger.trial_periods, charger.retry_s = 0, None, now_s
+    charger.refusals, charger.trial_periods, charger.retry_s = 0, None, NEVER
     for connector in charger.connectors.values():
-        connector.status_s = -np.inf
+        connector.status_s = NEVER
         if connector.session:
             connector.session.uncertain = True
             site.save(connector.session)
@@ -77,19 +79,27 @@ def boot(site: Site, now_s: float, charger: Charger, identity: dict[str, str]) -
 
 def forget_ways(site: Site, charger: Charger) -> None:
     """Learn it afresh. One that ignored its limits stays counted at full power until proven."""
-    old = charger.ways
-    charger.ways = Ways(
-        old.identity, old.protocol, old.connectors, commissioned=old.commissioned, writes=old.writes
-    )
-    charger.ways.clock, charger.ways.unit, charger.ways.max_periods = (
-        old.clock,
-        old.unit,
-        old.max_periods,
-    )
-    charger.refusals, charger.trial_periods = 0, None
-    for connector in charger.connectors.values():
-        connector.installed.suspect |= any(kind == "ignored" for kind, _ in old.failed.values())
+    ways = charger.ways
+    if any(failure == "ignored" for failure, _ in ways.failed.values()):
+        for connector in charger.connectors.values():
+            connector.installed.suspect = connector.installed.convicted = True
+    ways.failed, ways.fatal_steps, ways.variant, ways.variants_tried = {}, {}, 0, False
+    ways.obeys = ways.overshoots = ways.abilities_read = ways.meter_configured = False
+    charger.refusals, charger.trial_periods, charger.retry_s = 0, None, NEVER
     site.touch_charger(charger)
+
+
+def relearn(site: Site, charger: Charger) -> None:
+    """The operator has mended it, so no suspicion stands, nor any connector that it made up."""
+    forget_ways(site, charger)
+    while (last := len(charger.connectors)) > charger.settings.connectors:
+        if charger.connectors[last].session:
+            break
+        del charger.connectors[last]
+        site.rewired = True
+    charger.ways.connectors = charger.mentioned = len(charger.connectors)
+    for connector in charger.connectors.values():
+        connector.installed.suspect = connector.installed.convicted = False
 
 
 def check_clock(site: Site, now_s: float, charger: Charger, stamp_s: float | None) -> None:
@@ -100,15 +110,9 @@ def check_clock(site: Site, now_s: float, charger: Charger, stamp_s: float | Non
     if charger.clock_trusted == trusted:
         return
     for connector in charger.connectors.values():
-        connector.status_s, connector.resend = -np.inf, connector.session is not None
+        connector.status_s, connector.resend = NEVER, connector.session is not None
         if trusted:
-            # Its schedules run at some other time, or have yet to begin.
-            for layer in (connector.installed.base, connector.installed.tx):
-                layer.unsettle()
-                layer.doubtful = [schedule.timeless() for schedule in layer.doubtful]
-            if connector.order:
-                connector.order.void = True
-            follow_limit(site, connector, now_s, scheduled=False)
+            undate(site, connector, now_s, charger.ways.clock.lag_s)
     site.touch_charger(charger)
 
 

@@ -9,6 +9,8 @@ FUTURE_S = 60
 ANCIENT_S = 60 * 86400
 STEADY_S = 5
 APART_S = 20
+# Some stamp one kind of message rightly and another wrongly.
+PROBATION_S = 600
 
 
 @dataclass(slots=True)
@@ -17,10 +19,12 @@ class ClockSkew:
     """How far behind it is known to run; negative if ahead."""
     seen_s: float = 0.0
     seen_lag_s: float = 0.0
+    wrong_s: float | None = None
+    """When it was last seen wrong, until it has been right for long enough."""
 
     @property
     def trusted(self) -> bool:
-        return abs(self.lag_s) <= HANDOVER_S
+        return self.wrong_s is None
 
     def observe(self, stamp_s: float, now_s: float) -> None:
         """Judge the clock by a stamp. A queue's lag shrinks as it drains; a slow clock's stays."""
@@ -33,6 +37,10 @@ class ClockSkew:
             self.seen_s, self.seen_lag_s = now_s, lag_s
         elif now_s - self.seen_s >= APART_S:
             self.lag_s = lag_s
+        if self.lag_s:
+            self.wrong_s = now_s
+        elif self.wrong_s is not None and abs(now_s - self.wrong_s) >= PROBATION_S:
+            self.wrong_s = None
 
     def believes(self, stamp_s: float, now_s: float) -> bool:
         return self.trusted and -FUTURE_S <= now_s - stamp_s <= ANCIENT_S

@@ -10,7 +10,8 @@ from gateway.core import chargers, transactions
 from gateway.core.alarms import review_alarms
 from gateway.core.answers import take_answer
 from gateway.core.changes import Changes, Stored
-from gateway.core.charger import Charger, Connector
+from gateway.core.charger import IN_USE, NEVER, Charger, Connector
+from gateway.core.clock_steps import take_step
 from gateway.core.commands import CommandError, NotFoundError, SetForecast, SetLimit, SetWish
 from gateway.core.events import Abilities, CarNeeds, Errand, Order, Outcome, Reading, Transaction
 from gateway.core.exposure import accepted_a_at
@@ -32,7 +33,7 @@ from optimizer import Plan
 
 # After a restart, cars keep their installed schedules this long while the planner loads.
 RESTART_WAIT_S = 120
-CLOCK_STEP_S = 1
+RENEGOTIATE_S = 60
 LONGEST_STAY_S = 60 * 86400
 
 
@@ -48,7 +49,7 @@ class Control:
         # A shed and a cut outlive a restart, but the time spent down restores nothing.
         site.latches.droop.healthy_since_s = None
         for headroom in (site.latches.station, *site.latches.supplies.values()):
-            headroom.moved_s = now_s
+            headroom.moved_s, headroom.cut_s = now_s, headroom.cut_s and min(headroom.cut_s, now_s)
         self._stored = stored.chargers
         self._slot = slot_of(now_s)
         self._configure(settings)
@@ -60,11 +61,17 @@ class Control:
                     if connector.installed.tx.accepted or connector.purpose != "transaction":
                         connector.owed, connector.sent_s = False, now_s
                         connector.plan_due_s = now_s + RESTART_WAIT_S
-        self._observed_s = now_s
+            else:
+                transactions.abandon(site, session)
         self._open_books(now_s)
         site.trigger = "start"
 
     def reconfigure(self, now_s: float, settings: Settings) -> None:
+        kept = {charger.id for charger in settings.chargers}
+        for charger in self.site.chargers.values():
+            for session in charger.sessions:
+                if charger.id not in kept and session.ended_s is None:
+                    transactions.abandon(self.site, session)
         self._configure(settings)
         self.site.replan(now_s, "operator")
 
@@ -131,11 +138,20 @@ class Control:
     ) -> None:
         site, charger = self.site, self.site.chargers[charger_id]
         chargers.check_clock(site, now_s, charger, stamp_s)
-        if connector := site.connector(charger, number):
+        # Some report connectors that they do not have, so only one in use is added.
+        in_use = status in (*IN_USE, "Preparing", "Occupied")
+        if (
+            connector := site.connector(charger, number)
+            if in_use
+            else charger.connectors.get(number)
+        ):
             connector.error = error or ("no code" if status == "Faulted" else None)
             transactions.take_status(site, now_s, connector, status, stamp_s)
-        elif number == 0:
-            charger.status, charger.error = status, error
+        else:
+            if number == 0:
+                charger.status, charger.error = status, error
+            elif status == "Available":
+                charger.mentioned = max(charger.mentioned, number)
             site.touch(charger.connectors[1])
 
     def authorizes(self, tag: str | None, charger: Charger) -> bool:
@@ -175,9 +191,17 @@ class Control:
             needs.spare_kwh -= net_kwh(site, session) * site.settings.drivers.efficiency
         if needs.soc is not None:
             session.soc, session.soc_s, session.soc_kwh = needs.soc, now_s, net_kwh(site, session)
-        session.car, connector.resend = needs, True
+        was, session.car = session.car, needs
+        # Each profile makes the car negotiate again, so one that repeats itself gets no other.
+        same = (
+            was.departure_s == needs.departure_s
+            and abs((was.energy_kwh or 0) - (needs.energy_kwh or 0)) < 1
+        )
+        if same and now_s - connector.needs_s < RENEGOTIATE_S and connector.installed.tx.accepted:
+            return
+        connector.resend, connector.needs_s = True, now_s
         # A profile sent before the needs may have been refused for that alone.
-        charger.refusals, charger.trial_periods, charger.retry_s = 0, None, now_s
+        charger.refusals, charger.trial_periods, charger.retry_s = 0, None, NEVER
         if charger.ways.failed.get("transaction", ("", 0))[0] == "refused":
             del charger.ways.failed["transaction"]
         self._reassess(now_s, connector, session, "car")
@@ -194,14 +218,16 @@ class Control:
         for at_s in {now_s} | {start_s for start_s in steps_s if start_s > now_s}:
             drawn_a = next((a for start_s, a in reversed(periods) if start_s <= at_s), 0)
             if drawn_a > max(accepted_a_at(connector, at_s), 0) + 0.5:
-                connector.resend = True
-                self.site.touch(connector)
+                if now_s - connector.renegotiated_s >= RENEGOTIATE_S:
+                    connector.resend, connector.renegotiated_s = True, now_s
+                    self.site.touch(connector)
                 return False
         return True
 
     def answered(self, now_s: float, order: Order, outcome: Outcome) -> None:
         charger = self.site.chargers.get(order.charger)
-        if charger and (connector := charger.connectors[order.connector]).order is order:
+        connector = charger.connectors.get(order.connector) if charger else None
+        if connector and connector.order is order:
             take_answer(self.site, connector, now_s, order, outcome)
 
     # The island, drivers and the operator
@@ -253,7 +279,7 @@ class Control:
         self._operated(now_s)
 
     def relearn(self, charger_id: str) -> None:
-        chargers.forget_ways(self.site, self.charger(charger_id))
+        chargers.relearn(self.site, self.charger(charger_id))
 
     def erase_tag(self, tag: str) -> None:
         """Forget a tag's habits, and take it off the sessions still in memory."""
@@ -319,6 +345,10 @@ class Control:
         # A car that waits for this plan goes first.
         site.unsettled.update((site.connectors[i], None) for i in board.owed.nonzero()[0].tolist())
 
+    def clock_stepped(self, now_s: float, step_s: float) -> None:
+        """The clock has been set, by so much, with no time passing."""
+        take_step(self.site, now_s, step_s)
+
     # Output
 
     def step(self, now_s: float) -> tuple[list[Order], list[Errand]]:
@@ -344,13 +374,8 @@ class Control:
         if latches.cap_kw is not None and site.cap_kw(now_s) is None:
             latches.cap_kw = latches.cap_until_s = None
             self._operated(now_s)
-        if (
-            site.rewired
-            or now_s < self._observed_s - CLOCK_STEP_S
-            or self._slot < self.books.ledger.slot
-        ):
+        if site.rewired or self._slot < self.books.ledger.slot:
             self._open_books(now_s)
-        self._observed_s = now_s
         self.books.update(now_s)
         review_island(site, self.books.board, now_s)
         set_caps(site, self.books.board, self.books.ledger, now_s)

@@ -1,13 +1,14 @@
 """The current that a new session starts on, and that an expired profile falls back to."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gateway.core.ledger import FALLBACK, FIXED, LIVE, STATION, WORST, Ledger
+from gateway.core.board import Board, Flags, Ints
+from gateway.core.ledger import AIMED, FALLBACK, FIXED, LIVE, STATION, WORST, Ledger
 from gateway.core.site import Site
 
 # Defaults are written to a charger's flash, so once withdrawn they do not hurry back.
 WITHDRAWN_S = 300
+NO_BACKSTOP_S = 3600
 
 
 class Defaults:
@@ -40,12 +41,27 @@ class Defaults:
         self._totals = ledger.totals(np.stack([self.amps] * 2, axis=1))
         self._counts = np.array([budget.counts for budget in ledger.budgets])
         self._withdrawn_until_s = np.full(len(ledger.budgets), -np.inf)
+        self._no_backstop_until_s = self._withdrawn_until_s.copy()
 
-    def wanted_a(self, site: Site, ledger: Ledger, now_s: float) -> NDArray[np.int64]:
-        """Each connector's default for now: none under a limit that cannot afford them all."""
+    def wanted_a(self, site: Site, board: Board, ledger: Ledger, now_s: float) -> Ints:
+        """Each connector's default for now: none under a limit that cannot afford them all.
+
+        A car that cannot be left a schedule gets its least current as a backstop, so that it is
+        charged if the gateway dies; but only while no other car needs that room.
+        """
         pressed = (self._counts == LIVE) & (ledger.caps[:, 0] < self._totals)
         pressed[STATION] |= site.latches.droop.shedding
         self._withdrawn_until_s[pressed] = now_s + WITHDRAWN_S
         broken = (self._counts == WORST) & (ledger.sums[:, FIXED] > ledger.caps).any(axis=1)
-        withdrawn = broken | (now_s < self._withdrawn_until_s)
-        return np.where(ledger.under(withdrawn), 0, self.amps) if withdrawn.any() else self.amps
+        withdrawn, amps = broken | (now_s < self._withdrawn_until_s), self.amps
+        backstop = board.unscheduled & ~(board.finished | board.resting | board.flat) & (amps == 0)
+        if backstop.any():
+            overdrawn = ((ledger.sums[:, AIMED] > ledger.caps) & ledger.enforced).any(axis=1)
+            self._no_backstop_until_s[overdrawn | (ledger.caps[:, 0] == 0)] = now_s + NO_BACKSTOP_S
+            backstop &= ~ledger.under(now_s < self._no_backstop_until_s)
+            amps = np.where(backstop, board.least_a, amps)
+        return np.where(ledger.under(withdrawn), 0, amps) if withdrawn.any() else amps
+
+    def make_way(self, rows: Flags, now_s: float) -> None:
+        """Cars wait for room under these budgets."""
+        self._no_backstop_until_s[rows & (self._counts == WORST)] = now_s + NO_BACKSTOP_S

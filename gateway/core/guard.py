@@ -37,7 +37,7 @@ class Guard:
 
     def orders(self, now_s: float) -> list[Order]:
         site, books, board, ledger = self.site, self.books, self.board, self.ledger
-        default_a = books.defaults.wanted_a(site, ledger, now_s)
+        default_a = books.defaults.wanted_a(site, board, ledger, now_s)
         targets = choose_targets(site, board, ledger, now_s, default_a, behind=books.behind)
         self._take_note(now_s, targets, default_a)
         mend = board.seated & ledger.to_mend(np.maximum(books.defaults.amps, targets.claim_a))
@@ -61,7 +61,7 @@ class Guard:
                 site.urgent, self.cutting = True, bool(targets.cut[index])
                 break
             books.reviewed.pop(connector, None)
-            if now_s < board.free_s[index]:
+            if now_s < board.free_s[index] or _being_cleared(connector.charger):
                 continue
             amps, standing_a, order = int(targets.amps[index]), int(default_a[index]), None
             if forced[index]:
@@ -75,6 +75,8 @@ class Guard:
                 orders.append(order)
             elif forced[index] or change[index]:
                 self._futile_a[index], self._futile_s[index] = amps, now_s + 1
+        if self.someone_waits and board.unscheduled.any():
+            books.defaults.make_way(ledger.too_full_for(np.abs(targets.amps) * blocked), now_s)
         site.urgent |= books.behind
         return orders
 
@@ -149,7 +151,7 @@ class Guard:
         needed = forced or connector.resend or _in_doubt(connector)
         if abs(target_a) > (room_a.min() if connector.flat else room_a[0]):
             connector.prompt = board.prompt[index] = True
-            if not needed and board.steerable[index]:
+            if not needed and board.steerable[index] and not connector.flat:
                 return None
 
         self._drafts += 1
@@ -272,6 +274,12 @@ class Guard:
         order.raises = bool((self.ledger.amps[connector.index, HELD, WORST] > before_a).any())
         self.site.changes.chargers[charger.id] = charger
         return order
+
+
+def _being_cleared(charger: Charger) -> bool:
+    """A profile that overtook the clearing would be wiped without our knowing."""
+    order = charger.connectors[1].order
+    return order is not None and order.purpose is None
 
 
 def _in_doubt(connector: Connector) -> bool:

@@ -32,7 +32,8 @@ def take_measurement(site: Site, now_s: float, name: str, value: float, *, retai
             site.save_latches()
             site.replan(now_s, "limit")
     elif name == "running_kw":
-        running_kw = min(value, latches.running_kw or value) if retained else value
+        known_kw = latches.running_kw
+        running_kw = min(value, known_kw) if retained and known_kw is not None else value
         if running_kw != latches.running_kw:
             latches.running_kw, site.signals["aps_kw"].unread = running_kw, True
             site.save_latches()

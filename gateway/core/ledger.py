@@ -174,6 +174,14 @@ class Ledger:
         room_a = self.amps[self._members, HELD, self._counts, 0] + np.floor(free)
         return np.minimum.reduceat(room_a, self._firsts) if len(room_a) else room_a
 
+    def too_full_for(self, amps: Amps) -> NDArray[np.bool_]:
+        """The budgets that will lack the room for one of these, even once all cuts are made."""
+        more_a = amps[self._members] - self.amps[self._members, AIMED, self._counts, 0]
+        free = (self.caps[:, 0] - self.sums[:, AIMED, 0])[self._rows]
+        marked = np.zeros(len(self.budgets), bool)
+        marked[self._rows[(more_a > 0) & (more_a * self._weights > free)]] = True
+        return marked
+
     def to_mend(self, kept_a: Amps) -> NDArray[np.bool_]:
         """Who holds more than `kept_a` in a later slot where the profiles would break a budget."""
         broken = ((self.sums[:, AIMED] > self.caps) & self.enforced)[:, 1:]

@@ -13,6 +13,8 @@ from gateway.core.site import Site
 BACKLOG_S = 120
 LEAST_SPAN_S = 10
 COARSE_WH = 100
+# Beyond this many times its rating, a sample is not a wrong max_a but a broken meter.
+WILD = 3
 
 
 def take_readings(
@@ -26,6 +28,7 @@ def take_readings(
     """`connector` is given only if the readings may speak of the present."""
     for reading in readings:
         at_s = charger.ways.clock.resolve(reading.stamp_s, now_s)
+        _drop_wild(charger, reading)
         live = connector is not None and now_s - at_s <= BACKLOG_S
         before = (session.imported.last_s, session.imported.energy_wh) if session else None
         if session:
@@ -38,6 +41,19 @@ def take_readings(
 
 def rated_kw(charger: Charger) -> float:
     return charger.settings.max_a * charger.settings.phases * charger.volts / 1000
+
+
+def _drop_wild(charger: Charger, reading: Reading) -> None:
+    """Meters send their error codes, such as 65535, as values."""
+    most_a = WILD * charger.settings.max_a
+    most_kw = 3 * most_a * charger.volts / 1000
+    for samples, most in (
+        (reading.power_kw, most_kw),
+        (reading.export_kw, most_kw),
+        (reading.current_a, most_a),
+    ):
+        for phase in [phase for phase, value in samples.items() if abs(value) > most]:
+            del samples[phase]
 
 
 def _book(site: Site, charger: Charger, session: Session, reading: Reading, at_s: float) -> None:

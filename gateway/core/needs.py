@@ -155,7 +155,7 @@ def remaining_kwh(site: Site, connector: Connector, session: Session, need: Need
         since_kwh = net_kwh(site, session) - session.soc_kwh
         # A charger that has stopped reporting the charge must not keep the car from its target.
         return max(missing_kwh / site.settings.drivers.efficiency - since_kwh, 0.1)
-    remaining = need.energy_kwh - net_kwh(site, session)
-    if need.open_ended:
+    remaining = need.energy_kwh - net_kwh(site, session) - session.assumed_wh / 1000
+    if need.open_ended or session.assumed_wh:
         return max(remaining, GUESS_AHEAD_KWH / 4)
     return remaining if abs(remaining) > DONE_KWH else 0.0

@@ -27,6 +27,8 @@ def _over(connector: Connector, limit_a: int) -> bool:
 
 def check_sample(site: Site, connector: Connector) -> None:
     """Judge a fresh sample against the limit that the charger has accepted."""
+    if connector.installed.suspect:
+        site.touch(connector)  # it counts at what it draws, if that is above its rating
     if not _over(connector, connector.limit_a):
         _take_compliance(site, connector)
         return
@@ -48,6 +50,7 @@ def check_sample(site: Site, connector: Connector) -> None:
     elif at_s >= max(connector.strike_s + STRIKE_GAP_S, settled_s) and layer.accepted:
         connector.strike_s = None
         if (purpose := connector.purpose) and connector.limit_a < connector.max_a:
+            installed.convicted = True
             give_up(charger, at_s, purpose, "ignored")
             site.touch_charger(charger)
 
@@ -60,9 +63,14 @@ def _take_compliance(site: Site, connector: Connector) -> None:
         return
     follows = limit_a - amps <= FOLLOWS_WITHIN_A and limit_a < connector.max_a - FOLLOWS_WITHIN_A
     came_down = struck or connector.was_a > limit_a + FOLLOWS_WITHIN_A
-    proven = follows and (limit_a > 0 or came_down)
+    # Nothing drawn at 0 A proves nothing of a car that would have drawn nothing anyway.
+    held_back = connector.installed.status != "SuspendedEV" and not (
+        connector.session and connector.session.rest
+    )
+    proven = follows and (limit_a > 0 or came_down or (held_back and connector.installed.suspect))
     if proven and (connector.installed.suspect or (came_down and not charger.ways.obeys)):
-        connector.installed.suspect, charger.ways.obeys = False, True
+        connector.installed.suspect = connector.installed.convicted = False
+        charger.ways.obeys = True
         site.touch_charger(charger)
     if connector.falling_a or (connector.surging and amps > TOLERANCE_A):
         connector.falling_a = 0

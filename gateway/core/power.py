@@ -47,6 +47,11 @@ class PowerMeter:
             self.power_kw = (self.current_a or 0.0) * volts_by_phases / 1000
         return True
 
+    def shift(self, step_s: float) -> None:
+        self.at_s += step_s
+        for samples in (self._import, self._export, self._current):
+            samples.clear()
+
     def assume(self, power_kw: float, at_s: float) -> None:
         self.at_s, self.power_kw, self.current_a = at_s, power_kw, None
 

@@ -12,7 +12,7 @@ from gateway.core.exposure import exposure
 from gateway.core.ledger import Ledger
 from gateway.core.schedule import slot_of
 from gateway.core.site import Site
-from gateway.core.transactions import notice_unannounced
+from gateway.core.transactions import notice_ghost, notice_unannounced
 
 # Beyond those that have changed, so that no pass stalls the daemon.
 ROWS_PER_PASS = 256
@@ -40,7 +40,7 @@ class Books:
             self.ledger.roll(slot_of(now_s))
             board.wake_all()
         for connector in site.sampled:
-            if self._present(connector):
+            if site.has(connector):
                 board.take_sample(site, connector)
         site.sampled.clear()
         due = np.flatnonzero(board.wake_s <= now_s)
@@ -50,18 +50,15 @@ class Books:
             **site.unsettled,
             **dict.fromkeys(site.connectors[i] for i in due.tolist()),
         }:
-            if self._present(connector):
+            if site.has(connector):
                 self._review(connector, now_s)
-        site.unsettled = {c: None for c in site.unsettled if self._present(c)}
+        site.unsettled = {c: None for c in site.unsettled if site.has(c)}
         self.behind = bool(np.isneginf(board.wake_s).any())
 
     def record(self, connector: Connector, now_s: float) -> None:
         steerable = connector.steerable(now_s)
         self.ledger.record(connector, exposure(connector, self.ledger.slot, steerable=steerable))
         self.board.describe(self._site, connector, now_s, steerable)
-
-    def _present(self, connector: Connector) -> bool:
-        return self._site.chargers.get(connector.charger.id) is connector.charger
 
     def _review(self, connector: Connector, now_s: float) -> None:
         site, index = self._site, connector.index
@@ -75,6 +72,9 @@ class Books:
             if connector.falling_a:
                 obedience.end_settling(site, connector, now_s)
             cars.watch_rest(site, connector, session, now_s)
+            cars.assume_energy(site, connector, session, now_s)
+            if connector.available_s is not None and connector.charger.online:
+                notice_ghost(site, now_s, connector, session)
         elif connector.busy_since_s is not None:
             notice_unannounced(site, now_s, connector)
         steerable = connector.steerable(now_s)

@@ -46,6 +46,8 @@ class Session:
     imported: Register = field(default_factory=Register)
     exported: Register = field(default_factory=Register)
     integral_wh: float = 0.0
+    assumed_wh: float = 0.0
+    """What it was offered while it charged, on a charger that sends no samples."""
     cost: float | None = None
     priced_kwh: tuple[float, float] = (0.0, 0.0)
     soc: float | None = None

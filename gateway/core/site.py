@@ -111,6 +111,10 @@ class Site:
     def metered(self, connector: Connector, now_s: float) -> bool:
         return now_s <= self.metered_until_s(connector)
 
+    def has(self, connector: Connector) -> bool:
+        charger = self.chargers.get(connector.charger.id)
+        return charger is not None and charger.connectors.get(connector.number) is connector
+
     def connector(self, charger: Charger, number: int | None) -> Connector | None:
         """A connector that the settings left out still loads the supply, so it is added."""
         if number is not None and len(charger.connectors) < number <= 16:

@@ -79,7 +79,13 @@ def take_meter(
         readings = [Reading(r.stamp_s, r.power_kw, r.export_kw, r.current_a) for r in readings]
     session = _by_ref(charger, ref)
     at_s = charger.ways.clock.resolve(readings[-1].stamp_s, now_s)
+    if session and session.ended_s is not None and not session.inferred_end:
+        # Some go on naming the last transaction during the next.
+        later = connector.session is not None and at_s > connector.session.started_s
+        if later or at_s > session.ended_s + RACE_S:
+            session, ref = None, None
     if session and session.connector == connector.number:
+        connector.ref_seen |= connector.session is session
         _confirm(site, now_s, charger, session, at_s)
         live = connector if connector.session is session else None
         take_readings(site, now_s, charger, live, session, readings)
@@ -87,7 +93,8 @@ def take_meter(
     session = connector.session
     if session and at_s < session.started_s - 1:
         return
-    if session and ref is not None and session.ref_trusted and session.ref is not None:
+    proven = connector.ref_seen or connector.installed.tx.accepted
+    if session and ref is not None and session.ref_trusted and session.ref and not proven:
         session.ref_trusted, connector.strayed = False, True
         site.touch(connector)
     if session or not (at_s <= connector.stopped_s + DRAIN_S and ref is None):
@@ -103,6 +110,7 @@ def take_status(
             return
         connector.status_s = min(stamp_s, now_s)
     if status == "Occupied":
+        connector.available_s = None
         if session and not session.uncertain:
             return
         status = connector.installed.status if session else "Preparing"
@@ -113,6 +121,8 @@ def take_status(
         if unplugged or lost or (session.ref is None and status == "Finishing"):
             _close(site, now_s, connector.charger, session, now_s, "inferred", inferred=True)
         elif status == "Available":
+            connector.available_s = connector.available_s or now_s
+            site.touch(connector)
             return
     _set_status(site, now_s, connector, status)
 
@@ -125,6 +135,21 @@ def notice_unannounced(site: Site, now_s: float, connector: Connector) -> None:
         meter = connector.meter
         seat(site, now_s, connector, session)
         connector.meter = meter
+
+
+def notice_ghost(site: Site, now_s: float, connector: Connector, session: Session) -> None:
+    """Available, and then not a word of the session: its end was lost."""
+    since_s = connector.available_s
+    if since_s is not None and now_s - since_s > 3 * site.settings.ocpp.meter_interval_s:
+        _close(site, now_s, connector.charger, session, since_s, "inferred", inferred=True)
+        connector.installed.status = "Available"
+
+
+def abandon(site: Site, session: Session) -> None:
+    """Its charger has left the settings. Should it return, its stop will correct this."""
+    session.ended_s = max(session.started_s, session.imported.last_s)
+    session.end_reason, session.inferred_end = "inferred", True
+    site.save(session)
 
 
 def seat(site: Site, now_s: float, connector: Connector, session: Session) -> None:
@@ -170,7 +195,10 @@ def _find(charger: Charger, event: Transaction, at_s: float) -> Session | None:
     if event.key:
         return next((s for s in charger.sessions if s.key == event.key), None)
     if event.seq is not None:
-        return _by_ref(charger, event.ref)
+        found = _by_ref(charger, event.ref)
+        ended_s = found.stamped_end_s if found else None
+        reused = event.kind == "start" and ended_s is not None and (event.stamp_s or 0) > ended_s
+        return None if reused else found
     # A stop in OCPP 1.6 names no connector. A repeat has the same stamp and meter.
     repeats = (
         s
@@ -235,6 +263,7 @@ def _confirm(site: Site, now_s: float, charger: Charger, session: Session, at_s:
     if connector is None:
         return
     if connector.session is session:
+        connector.available_s = None
         if at_s >= int(charger.booted_s) and (session.uncertain or connector.strayed):
             session.uncertain, session.ref_trusted, connector.strayed = False, True, False
             site.touch(connector)
@@ -303,6 +332,7 @@ def _close(
     if connector := _seat_of(charger, session):
         _vacate(connector)
         connector.installed.tx.unsettle()
+        connector.installed.suspect &= connector.installed.convicted
         follow_limit(site, connector, now_s, scheduled=False)
         site.replan(now_s, "unplug")
         site.touch_charger(charger)

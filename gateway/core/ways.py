@@ -21,6 +21,7 @@ class Ways:
     discharges: bool | None = None
     variant: int = 0
     """Which guess at unit and profile kind is being tried; see `Charger.unit`."""
+    variants_tried: bool = False
     failed: dict[Purpose, tuple[Failure, float]] = field(default_factory=dict)
     commissioned: bool = False
     meter_configured: bool = False

@@ -75,7 +75,7 @@ class Outputs:
                 yield from self._fresh(f"{prefix}/{name}", value)
         for connector in list(self._connectors):
             self._connectors.pop(connector, None)
-            if site.chargers.get(connector.charger.id) is connector.charger:
+            if site.has(connector):
                 value = state.connector_state(site, connector, self._engine.clock.now())
                 topic = connector_topic(connector.charger.id, connector.number)
                 yield from self._fresh(f"{prefix}/{topic}", value)

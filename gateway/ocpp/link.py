@@ -140,6 +140,13 @@ class Link:
             self._pinged_s = now_s
             self.engine.spawn(self._ping())
 
+    def shift(self, step_s: float) -> None:
+        """The clock has been set."""
+        self._heard_s += step_s
+        self._pinged_s += step_s
+        if self.pending:
+            self.pending.deadline_s += step_s
+
     def submit(self, call: Call) -> None:
         if self.closed:
             call.done(NotSentError("the charger is offline"))

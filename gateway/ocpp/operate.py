@@ -6,7 +6,7 @@ from gateway.core.commands import CommandError, NotFoundError, Operate
 from gateway.ocpp.dialect import Request
 from gateway.ocpp.frames import CallError
 from gateway.ocpp.link import Link, NoAnswerError, NotSentError
-from gateway.secrecy import MASK, is_secret
+from gateway.secrecy import MASK, is_secret_setting
 
 NEEDS = {
     "start": ("tag",),
@@ -33,10 +33,19 @@ async def operate(link: Link | None, connector: int, command: Operate) -> dict[s
         values = link.dialect.values(reply)
         if command.key and not values:
             raise CommandError("the charger does not know that key")
-        return {"values": {key: MASK if is_secret(key) else value for key, value in values.items()}}
+        return {"values": {key: _masked(link, key, value) for key, value in values.items()}}
     if (status := link.dialect.status(reply)) not in SUCCESSES:
         raise CommandError(f"the charger answered {status[:50] or 'with no status'}")
     return {"status": status}
+
+
+def _masked(link: Link, key: str, value: str) -> str:
+    tags = link.engine.control.site.settings.drivers.tags
+    known = [
+        secret.get_secret_value() for secret in (*tags, link.charger.settings.password) if secret
+    ]
+    holds_one = any(secret.casefold() in value.casefold() for secret in known)
+    return MASK if holds_one or is_secret_setting(key) else value
 
 
 def _request(link: Link, connector: int, command: Operate) -> Request:

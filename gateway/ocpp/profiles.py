@@ -1,15 +1,13 @@
 """An order as SetChargingProfile or ClearChargingProfile."""
 
 from gateway.core.events import Order
-from gateway.core.schedule import SLOT_S, Schedule
+from gateway.core.schedule import CONSTANT_BACKDATE_S, SLOT_S, Schedule
 from gateway.ocpp.fields import stamp
 from gateway.ocpp.frames import Payload
 from gateway.settings.model import Protocol, Purpose
 
-# A start in the charger's future leaves a gap with no limit. A constant limit loses nothing by
-# starting long ago, and so survives a clock set to the wrong zone.
+# A start in the charger's future would leave a gap with no limit.
 BACKDATE_S = 60
-CONSTANT_BACKDATE_S = 86400
 MAX_OFFLINE_S = 120
 
 

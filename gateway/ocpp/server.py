@@ -92,6 +92,7 @@ class CentralSystem:
                 link.tick(now_s)
 
     def drop_removed(self) -> None:
+        self._met &= self.engine.control.site.chargers.keys()
         for charger_id, link in list(self.links.items()):
             if charger_id not in self.engine.control.site.chargers:
                 link.close("removed from the settings")
@@ -223,6 +224,6 @@ def _outcome(order: Order, answer: Answer) -> Outcome:
             return Outcome.ACCEPTED
         case "unknown" if order.schedule is None:
             return Outcome.ACCEPTED  # there was nothing to clear
-        case "rejected" | "notsupported":
+        case "rejected" | "notsupported" | "notimplemented":
             return Outcome.REFUSED
     return Outcome.UNKNOWN

@@ -3,8 +3,9 @@
 from collections import deque
 from typing import Any, Literal
 
+from gateway.ocpp.fields import table
 from gateway.ocpp.frames import BadFrameError, parse
-from gateway.secrecy import MASK, is_secret, mask_tag
+from gateway.secrecy import MASK, is_secret, is_secret_setting, mask_tag
 
 FRAMES = 24
 LONGEST_BYTES = 4096
@@ -42,7 +43,9 @@ def _masked(value: Any) -> Any:
         return value.encode(errors="replace").decode()
     if not isinstance(value, dict):
         return value
-    named_secret = is_secret(str(value.get("key", value.get("variable", ""))))
+    named_secret = is_secret_setting(
+        str(value.get("key") or table(value.get("variable")).get("name"))
+    )
     shown = {}
     for key, item in value.items():
         if key.lower() in TAGS and not isinstance(item, dict):

@@ -143,6 +143,12 @@ class Rig:
                 await peer.live()
             await self.settle()
 
+    def set_clock(self, step_s):
+        """As an administrator would: the time changes, and none passes."""
+        self.clock.now_s += step_s
+        self.clock._sleepers = [(at_s + step_s, *rest) for at_s, *rest in self.clock._sleepers]
+        self.daemon._clock_stepped(self.now, step_s)
+
     async def measure(self, name, value, **how):
         taken = self.daemon.control.measure(self.now, name, value, **how)
         self.daemon.engine.poke()

@@ -300,6 +300,7 @@ async def test_a_clock_far_in_the_past_gets_single_relative_periods_until_it_rec
         assert "startSchedule" not in peer.schedule(purpose)
     ((stored,),) = await rig.rows("SELECT json_extract(doc, '$.stamped_start_s') FROM sessions")
     assert iso(stored) == stamp
+    await rig.wait(600)
     await peer.meter(wh=1010)
     assert peer.sent_profiles("TxProfile")[-1]["chargingProfileKind"] == "Absolute"
 

@@ -254,6 +254,8 @@ async def test_a_connector_that_the_settings_left_out_is_still_held(rig):
     await rig.start()
     peer = await rig.charger(abilities=None)
     await peer.status("Available", connector=2)
+    assert ("connectors", "CP1") in rig.alarms()
+    await peer.status("Preparing", connector=2)
     assert peer.calls("SetChargingProfile")[-1]["connectorId"] == 2
     assert ("connectors", "CP1") in rig.alarms()
 
