@@ -74,9 +74,11 @@ def help_s() -> float:
 async def main(chargers: int, seconds: float) -> None:
     print(f"islecharge --help (0.4 s)        {median(help_s() for _ in range(7)):.2f} s")
     print(f"{chargers:,} chargers, each with a car, metering every {METER_S} s")
+    start = time.perf_counter()
     async with commissioned_fleet(
         site_tables(chargers, ocpp={"meter_interval_s": METER_S})
     ) as fleet:
+        print(f"First start, to the last default {time.perf_counter() - start:.0f} s")
         await fleet.park(fleet.chargers)
         await steady(fleet, seconds)
         await reconnect(fleet)

@@ -40,7 +40,10 @@ async def trial() -> float:
 
 
 async def main() -> None:
-    delays_s = [await trial() for _ in range(TRIALS)]
+    delays_s = []
+    for number in range(1, TRIALS + 1):
+        delays_s.append(await trial())
+        print(f"Trial {number}: {1000 * delays_s[-1]:.0f} ms", flush=True)
     print(f"Last of {CHARGERS} cuts received (target 250 ms): {spread(delays_s)}")
 
 

@@ -59,9 +59,12 @@ async def running(jobs: Iterable[Coroutine[Any, Any, None]]) -> AsyncIterator[No
     try:
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(job) for job in jobs]
-            yield
-            for task in tasks:
-                task.cancel()
+            try:
+                yield
+            finally:
+                # Before Python 3.12, `asyncio.wait_for` can swallow a cancellation.
+                while tasks := [task for task in tasks if task.cancel()]:
+                    await asyncio.wait(tasks, timeout=0.1)
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None
 

@@ -76,7 +76,7 @@ class Fleet:
                 await charger.boot()
 
         await asyncio.gather(*map(one, self.chargers))
-        async with asyncio.timeout(120):
+        async with asyncio.timeout(600):
             while not all(charger.store.profiles for charger in self.chargers):
                 await asyncio.sleep(0.1)
 
