@@ -47,6 +47,7 @@ async def reconnect(fleet: Fleet) -> None:
 
 async def restart(fleet: Fleet) -> None:
     """Every session is then stopped, so that the books show whether anything was lost."""
+    fleet.measuring = False
     fleet.site.daemon.kill()
     await asyncio.sleep(1)
     first, start = fleet.chargers[0], time.perf_counter()
@@ -61,6 +62,7 @@ async def restart(fleet: Fleet) -> None:
     metered = Counter((charger.id, int(charger.register_wh)) for charger in fleet.chargers)
     wrong = (metered - booked).total()
     print(f"Sessions booked                  {booked.total():,}, {wrong} lost or wrong")
+    print(f"Errors that needed a retry       {sum(c.errors for c in fleet.chargers)}")
     if booked != metered:
         sys.exit(1)
 

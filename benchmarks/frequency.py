@@ -12,7 +12,8 @@ CHARGERS = 250
 TRIALS = 5
 
 
-async def trial() -> float:
+async def trial() -> tuple[float, float]:
+    """The delay, and the CPU time that the daemon spent in it."""
     # Room for every car at once, reached quickly, since only the cut is being timed.
     tables = site_tables(
         CHARGERS,
@@ -31,19 +32,21 @@ async def trial() -> float:
             charger.on_profile = lambda _, c=charger: (
                 c.amps or cut_at.setdefault(c.id, time.perf_counter())
             )
+        cpu_s = fleet.site.daemon.cpu_s
         fleet.frequency_hz, measured = 48.9, time.perf_counter()
         await fleet.send("in/frequency_hz", fleet.frequency_hz)
         async with asyncio.timeout(60):
             while len(cut_at) < CHARGERS:
-                await asyncio.sleep(0.05)
-        return max(cut_at.values()) - measured
+                await asyncio.sleep(0.005)
+        return max(cut_at.values()) - measured, fleet.site.daemon.cpu_s - cpu_s
 
 
 async def main() -> None:
     delays_s = []
     for number in range(1, TRIALS + 1):
-        delays_s.append(await trial())
-        print(f"Trial {number}: {1000 * delays_s[-1]:.0f} ms", flush=True)
+        delay_s, cpu_s = await trial()
+        delays_s.append(delay_s)
+        print(f"Trial {number}: {1000 * delay_s:.0f} ms, {1000 * cpu_s:.0f} ms of CPU", flush=True)
     print(f"Last of {CHARGERS} cuts received (target 250 ms): {spread(delays_s)}")
 
 

@@ -53,6 +53,7 @@ class Fleet:
         self.site, self.mqtt = site, mqtt
         self.chargers = [LightCharger(charger["id"]) for charger in tables["chargers"]]
         self.frequency_hz = 50.0
+        self.measuring = True
         self.plans: asyncio.Queue[dict[str, Any]] = asyncio.Queue()
         self._day_kw = tables["island"]["typical_demand_kw"]
         self._rng = random.Random(0)
@@ -109,7 +110,7 @@ class Fleet:
                 tasks.create_task(one(charger, start + index * apart_s))
 
     async def keep_measuring(self) -> None:
-        while True:
+        while self.measuring:
             hour = time.time() / 3600 % 24
             demand_kw = float(np.interp(hour, range(24), self._day_kw, period=24))
             cars_kw = sum(charger.amps for charger in self.chargers) * 0.23

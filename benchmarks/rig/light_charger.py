@@ -17,6 +17,7 @@ import orjson
 from simulators.profiles import ProfileStore
 
 PASSWORD = "0123456789abcdefghij"
+ATTEMPTS = 5
 TEXT, PING, PONG = 0x1, 0x9, 0xA
 CONFIGURATION = {
     "NumberOfConnectors": "1",
@@ -37,7 +38,7 @@ class LightCharger(asyncio.Protocol):
         self.transaction: int | None = None
         self.register_wh = 0.0
         self.amps = 0.0
-        self.lost_links = 0
+        self.lost_links = self.errors = 0
         self.on_profile: Callable[[dict[str, Any]], None] = lambda profile: None
         self._metered = self._amps_end = time.time()
         self._buffer = b""
@@ -70,13 +71,19 @@ class LightCharger(asyncio.Protocol):
         self._transport.abort()
 
     async def call(self, action: str, payload: dict[str, Any]) -> Any:
+        """A message that meets an error is sent again, as a real charger's would be."""
         async with self._turn:
-            if not self._open:
-                raise ConnectionError(f"{self.id} is not connected")
-            self._calls += 1
-            self._reply = asyncio.get_running_loop().create_future()
-            self._send(TEXT, orjson.dumps([2, str(self._calls), action, payload]))
-            return await self._reply
+            for _ in range(ATTEMPTS):
+                if not self._open:
+                    raise ConnectionError(f"{self.id} is not connected")
+                self._calls += 1
+                self._reply = asyncio.get_running_loop().create_future()
+                self._send(TEXT, orjson.dumps([2, str(self._calls), action, payload]))
+                if (reply := await self._reply) is not None:
+                    return reply
+                self.errors += 1
+                await asyncio.sleep(5)
+        raise RuntimeError(f"{self.id}'s {action} met an error {ATTEMPTS} times")
 
     async def boot(self) -> None:
         await self.call("BootNotification", {"chargePointVendor": "V", "chargePointModel": "Light"})
@@ -173,8 +180,8 @@ class LightCharger(asyncio.Protocol):
                 self.store.begin(1, self.transaction, time.time())
                 self.follow()
             self._resolve(frame[2])
-        elif self._reply:
-            self._reply.set_exception(RuntimeError(f"{self.id} was answered with {frame}"))
+        else:
+            self._resolve(None)
 
     def _answer(self, action: str, payload: dict[str, Any]) -> dict[str, Any]:
         match action:
