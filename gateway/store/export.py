@@ -15,6 +15,8 @@ from zoneinfo import ZoneInfo
 from gateway.store.schema import FILE_NAME, open_for_reading
 from readers.errors import InputError
 
+Days = tuple[date | None, date | None]
+
 COLUMNS = "id,charger,connector,tag,started,ended,import_kwh,export_kwh,cost,end_reason"
 PAGE_ROWS = 500
 YEARS = range(1971, 3000)
@@ -22,7 +24,15 @@ YEARS = range(1971, 3000)
 _FORMULA = re.compile(r"""(^|;)(?=[\s"]*[=+\-@＝＋－＠])""")
 
 
-def parse_day(text: str | None, name: str) -> date | None:
+def parse_days(first: str | None, last: str | None, prefix: str = "") -> Days:
+    """The options `from` and `to`, whose names a message gives with this prefix."""
+    days = _day(first, f"{prefix}from"), _day(last, f"{prefix}to")
+    if days[0] and days[1] and days[0] > days[1]:
+        raise InputError(f"{prefix}from: {days[0]} is after {days[1]}; swap them")
+    return days
+
+
+def _day(text: str | None, name: str) -> date | None:
     if not text:
         return None
     try:
@@ -39,10 +49,8 @@ def sessions_csv(
 ) -> Iterator[bytes]:
     """The sessions that started on these local days, in pieces of UTF-8.
 
-    Bad input is raised by this call, before any piece. It is safe while the daemon runs.
+    An unusable database is raised by this call, before any piece. It is safe while the daemon runs.
     """
-    if first and last and first > last:
-        raise InputError(f"the first day, {first}, is after the last, {last}; swap them")
     path = state_dir / FILE_NAME
     from_s = datetime.combine(first, time(), zone).timestamp() if first else -math.inf
     to_s = datetime.combine(last + timedelta(1), time(), zone).timestamp() if last else math.inf

@@ -6,6 +6,7 @@ from datetime import datetime, time, timedelta
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from typing_extensions import TypedDict
 
 from gateway.core.fleet_plan import FleetPlan
@@ -25,7 +26,7 @@ ASSUMED_L_PER_KWH = (0.22, 0.32)
 
 
 class Savings(TypedDict):
-    """Estimates for the site's calendar day: measured so far, and planned until midnight."""
+    """Estimates, against plug-and-charge."""
 
     peak_kw: float
     plug_and_charge_peak_kw: float
@@ -36,7 +37,10 @@ class Savings(TypedDict):
 
 
 class Load(TypedDict):
-    """Quarter-hour means: the first `measured_slots` are measured, and the rest planned."""
+    """Quarter-hour means: the first `measured_slots` are measured, and the rest planned.
+
+    `today` is the site's calendar day: measured so far, and planned until midnight.
+    """
 
     time: str | None
     start: str | None
@@ -47,6 +51,7 @@ class Load(TypedDict):
     pv_kw: list[float | None]
     ev_kw: list[float | None]
     today: Savings | None
+    last_24_hours: Savings | None
 
 
 def load_state(
@@ -80,7 +85,13 @@ def load_state(
     extra_kw = mean_kw(bursts, start_s, SLOTS) - ev_kw
     floor_kw = np.where(net_kw < load_kw, load_kw, np.minimum(load_kw, least_kw))
     other_kw = np.maximum(net_kw + extra_kw, floor_kw)
-    today = _today(settings, first, now_s) & ~np.isnan(other_kw)
+    ahead = np.arange(SLOTS) - PAST_SLOTS
+
+    def saved_in(slots: NDArray[np.bool_]) -> Savings | None:
+        if not (known := slots & ~np.isnan(other_kw)).any():
+            return None
+        return savings(settings, load_kw[known], other_kw[known], extra_kw[known])
+
     return {
         "time": iso(now_s),
         "start": iso(start_s),
@@ -90,9 +101,8 @@ def load_state(
         "plug_and_charge_kw": _gappy(other_kw),
         "pv_kw": _gappy(pv_kw),
         "ev_kw": _gappy(ev_kw),
-        "today": savings(settings, load_kw[today], other_kw[today], extra_kw[today])
-        if today.any()
-        else None,
+        "today": saved_in(_today(settings, first, now_s)),
+        "last_24_hours": saved_in((ahead < 0) & (ahead >= -PROFILE_SLOTS)),
     }
 
 
@@ -126,7 +136,7 @@ def savings(settings: Settings, load_kw: Floats, other_kw: Floats, extra_kw: Flo
     }
 
 
-def _today(settings: Settings, first: int, now_s: float) -> np.typing.NDArray[np.bool_]:
+def _today(settings: Settings, first: int, now_s: float) -> NDArray[np.bool_]:
     zone = settings.site.zone
     midnight = datetime.combine(datetime.fromtimestamp(now_s, zone).date(), time(), zone)
     starts_s = (first + np.arange(SLOTS)) * SLOT_S

@@ -4,7 +4,6 @@ import asyncio
 from contextlib import suppress
 from typing import Annotated
 
-import segno
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from typing_extensions import TypedDict
 
@@ -139,4 +138,6 @@ async def _link(board: Board, request: Request, connector: Connector) -> Link:
 
 
 def _qr(url: str) -> str:
+    import segno  # seldom needed, so it does not slow the start
+
     return segno.make_qr(url, error="m").svg_data_uri(omitsize=True, light="#fff")

@@ -23,6 +23,7 @@ log = structlog.get_logger()
 # A driver's routes carry their own token, and the rest hold nothing of the site's.
 OPEN_PATHS = ("/healthz", "/favicon.ico")
 OPEN_PREFIXES = ("/static/", "/d/", "/api/driver/")
+LONGEST_PATH = 500
 PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip")
 HEADERS = {
     # Plotly writes its own style sheet into the page.
@@ -57,6 +58,8 @@ class Gate:
 
     def _refusal(self, scope: Scope) -> Response | None:
         settings, headers, path = self._settings(), Headers(scope=scope), scope["path"]
+        if len(path) > LONGEST_PATH:
+            return refusal(414, f"the path is over {LONGEST_PATH} characters")
         host = _host_of(f"//{headers.get('host', '')}")
         if not _is_ours(host, settings):
             return refusal(

@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 
 from gateway.core.charger import Connector
 from gateway.core.site import Site
-from gateway.store.export import parse_day, sessions_csv
+from gateway.store.export import parse_days, sessions_csv
 from gateway.views.charger import ConnectorDetail, ConnectorRow, connector_detail, connector_row
 from gateway.views.fleet import Activity
 from gateway.views.load import Load
@@ -99,10 +99,10 @@ async def sessions(
     """The sessions that started on these days."""
     site = board.site.settings.site
     try:
-        days = parse_day(first, "from"), parse_day(last, "to")
-        pieces = await asyncio.to_thread(sessions_csv, site.state_dir, site.zone, *days, bom=bom)
+        days = parse_days(first, last)
     except InputError as error:
         raise HTTPException(400, str(error)) from None
+    pieces = await asyncio.to_thread(sessions_csv, site.state_dir, site.zone, *days, bom=bom)
     name = "_".join(["sessions", *(str(day) for day in days if day)])
     headers = {"content-disposition": f'attachment; filename="{name}.csv"'}
     return StreamingResponse(pieces, 200, headers, "text/csv")

@@ -22,9 +22,9 @@ def sessions(
     import sys
 
     from gateway.settings import load_settings
-    from gateway.store.export import parse_day, sessions_csv
+    from gateway.store.export import parse_days, sessions_csv
 
-    days = parse_day(first, "--from"), parse_day(last, "--to")
+    days = parse_days(first, last, prefix="--")
     site = load_settings(config).site
     sys.stdout.buffer.writelines(sessions_csv(site.state_dir, site.zone, *days, bom=bom))
     sys.stdout.buffer.flush()

@@ -95,20 +95,20 @@ function showLink({ url, qr, charger }) {
 
 function show(detail) {
   const { state, identity } = detail, session = state.session;
-  const metered = detail.meter_age_s != null && `, ${age(detail.meter_age_s)} ago`;
+  const noted = (text, note) => [text, note && el("span.dim.small", null, note)];
   const facts = {
-    Measured: state.power_kw != null && `${number(state.power_kw, 1)} kW${metered || ""}`,
+    Measured: state.power_kw != null && noted(`${number(state.power_kw, 1)} kW`, detail.meter_age_s != null && `${age(detail.meter_age_s)} ago`),
     "Accepted limit": `${number(state.limit_a)} A of ${detail.max_a} A`,
-    Energy: session && `${number(session.energy_kwh, 1)} of ${number(session.target_kwh, 1)} kWh, ${SOURCES[session.target_source]}`,
+    Energy: session && noted(`${number(session.energy_kwh, 1)} of ${number(session.target_kwh, 1)} kWh`, SOURCES[session.target_source]),
     "Fed back": session?.export_kwh > 0 && `${number(session.export_kwh, 1)} kWh`,
     Battery: session?.soc != null && `${number(session.soc * 100)}%`,
-    Leaves: session && `${moment(seconds(session.departure))}, ${SOURCES[session.departure_source]}`,
+    Leaves: session && noted(moment(seconds(session.departure)), SOURCES[session.departure_source]),
     Ready: detail.ready && (detail.ready === detail.time ? "now" : moment(seconds(detail.ready))),
     Shortfall: detail.shortfall_kwh > 0 && el("span.bad", null, `${number(detail.shortfall_kwh, 1)} kWh`),
-    Session: session && `${session.id}, since ${moment(seconds(session.started))}${detail.tag ? `, tag ${detail.tag}` : ""}`,
+    Session: session && noted(`${session.id}, since ${moment(seconds(session.started))}`, detail.tag && `tag ${detail.tag}`),
     Status: state.status,
     Supply: detail.supply,
-    Charger: [detail.protocol && `OCPP ${detail.protocol}`, ...Object.values(identity)].filter(Boolean).join(" · "),
+    Charger: detail.protocol && noted(`OCPP ${detail.protocol}`, Object.values(identity).filter(Boolean).join(" · ")),
   };
   fill("#why", activityPill(detail.activity), el("b", null, sentence(state.reason)));
   fill("#facts", Object.entries(facts).map(([term, value]) => value && el("div", null, el("dt.dim.small", null, term), el("dd", null, value))));

@@ -45,8 +45,8 @@ const area = (x, y, name, shape) =>
   curve(x, y.map((v) => v ?? 0), { color: colour(name), width: 1.25, shape }, { fill: "tozeroy", fillcolor: wash(name, 0.25) });
 
 const SERIES = [
-  ["load_kw", "Station load", "accent"],
-  ["plug_and_charge_kw", "With plug-and-charge", "other"],
+  ["load_kw", "Load", "accent"],
+  ["plug_and_charge_kw", "Plug-and-charge", "other"],
   ["ev_kw", "Cars", "cars"],
   ["pv_kw", "PV", "sun"],
 ];

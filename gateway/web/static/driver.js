@@ -92,7 +92,7 @@ function verdict(words) {
   const guessed = session.energy_guessed || untold;
   return [
     guessed ? "accent" : "cars",
-    el("p.dim", null, guessed ? words.likelyBy : words.readyBy),
+    el("p.dim", null, guessed ? words.likelyAt : words.readyAt),
     headline(el("b", null, hhmm(ready)), ` ${dayName(ready, words)}`),
     untold ? note(words.guess) : why,
   ];
@@ -137,7 +137,8 @@ function show() {
   const own = session.wish, hurried = own.mode === "now", { departures, amounts } = offered(session);
   const chip = (change, chosen, big, small) =>
     el("button", { "data-wish": JSON.stringify(change), "aria-pressed": chosen }, el("b", null, big), el("span", null, small));
-  const leaves = own.departure && seconds(own.departure) > clock.now ? seconds(own.departure) : null;
+  const told = own.departure ?? (session.departure_source === "car" ? session.departure : null);
+  const leaves = told && seconds(told) > clock.now ? seconds(told) : null;
   fill(
     "#departures",
     including(departures, leaves).map((at) => chip({ departure: iso(at), mode: "smart" }, at === leaves && !hurried, hhmm(at), dayName(at, words))),
@@ -146,7 +147,7 @@ function show() {
     "#amounts",
     session.soc == null
       ? including(amounts, own.energy_kwh).map((kwh) =>
-          chip({ energy_kwh: kwh, target_soc: null }, kwh === own.energy_kwh, `${figure(kwh)} kWh`, words.km(figure(kwh * KM_PER_KWH))),
+          chip({ energy_kwh: kwh, target_soc: null }, kwh === own.energy_kwh, `${figure(kwh, kwh % 1 ? 1 : 0)} kWh`, words.km(figure(kwh * KM_PER_KWH))),
         )
       : including(TARGET_SOCS, own.target_soc).map((soc) =>
           chip({ target_soc: soc, energy_kwh: null }, soc === own.target_soc, `${figure(soc * 100)}%`, words.battery),

@@ -34,15 +34,17 @@ export function showHeader({ site, health, alarm_count, island }) {
   $("#reset-shed").hidden = !island.shedding;
 }
 
-const tile = (id, value, unit, note) =>
-  fill(id, el("b", null, value, el("small", null, unit)), el("span.dim.small", null, note));
+const tile = (id, value, unit, ...notes) =>
+  fill(id, el("b", null, value, el("small", null, unit)), notes.map((note) => note && el("span.dim.small", null, note)));
 
-export function showToday({ today }) {
+export function showToday({ today, last_24_hours: past }) {
+  const saving = (id, key, unit, note) =>
+    tile(id, number(today?.[key]), unit, note, past && `last 24 h: ${number(past[key])}${unit}`);
   const basis = today ? FUEL_MODELS[today.fuel_model] : "nothing measured or planned yet";
-  const peaks = today && `${number(today.peak_kw)} kW against ${number(today.plug_and_charge_peak_kw)} kW`;
-  tile("#peak", number(today?.peak_avoided_kw), " kW", peaks || basis);
-  tile("#fuel", number(today?.fuel_saved_l), " litres", basis);
-  tile("#co2", number(today?.co2_saved_kg), " kg", today ? "from that fuel" : basis);
+  const peaks = today && `${number(today.peak_kw)} instead of ${number(today.plug_and_charge_peak_kw)} kW`;
+  saving("#peak", "peak_avoided_kw", " kW", peaks || basis);
+  saving("#fuel", "fuel_saved_l", " litres", basis);
+  saving("#co2", "co2_saved_kg", " kg", today ? "from the fuel saved" : basis);
 }
 
 export function showRisk({ fleet }) {
@@ -53,7 +55,7 @@ export function showRisk({ fleet }) {
 
 export function showSupplies({ supplies }, all) {
   const many = supplies.length > FEW_SUPPLIES, used = (s) => 1 - s.headroom_kw / s.limit_kw;
-  const shown = many && !all ? [...supplies].sort((a, b) => used(b) - used(a)).slice(0, FEW_SUPPLIES) : supplies;
+  const shown = many && !all ? [...supplies].sort((a, b) => used(b) - used(a) || b.held_kw - a.held_kw).slice(0, FEW_SUPPLIES) : supplies;
   $("#all-supplies").hidden = !many;
   fill("#all-supplies", all ? "Show the fullest" : `Show all ${number(supplies.length)}`);
   const row = (s) => {

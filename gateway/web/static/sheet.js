@@ -13,7 +13,7 @@ const label = ({ charger, connector, url, qr }, site) =>
     el("h2", null, `${charger} · ${connector}`),
     el("a", { href: url }, el("img", { src: qr, alt: `The driver's page of ${charger}/${connector}` })),
     el("p", null, "Scan to say when you leave"),
-    el("p", { lang: "el" }, "Σαρώστε και πείτε μας πότε φεύγετε"),
+    el("p", { lang: "el" }, "Σαρώστε και πείτε πότε φεύγετε"),
   );
 
 async function load() {

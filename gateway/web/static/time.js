@@ -56,7 +56,7 @@ export function age(s) {
 }
 
 /** Whole local hours to label an axis with, about one to each `gap` pixels. */
-export function ticks(from, to, width, gap = 64) {
+export function ticks(from, to, width, gap = 52) {
   const every = [1, 2, 3, 6, 12].find((h) => (h * HOUR_S * width) / (to - from) >= gap) ?? 12;
   const found = [];
   for (let at = Math.ceil(from / 900) * 900; at <= to; at += 900) {

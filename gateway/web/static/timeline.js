@@ -67,10 +67,10 @@ export class Timeline {
     cars.forEach((car, row) => {
       const y = row * rowPx, start = seconds(car.start), arrives = seconds(car.started);
       const leaves = Math.max(seconds(car.departure), now);
-      box("line", 0.8, x(arrives), x(leaves), y, tall);
+      box("line", 0.6, x(arrives), x(leaves), y, tall);
       car.power_kw.forEach((kw, slot) => {
         const [x0, x1] = [slot, slot + 1].map((edge) => x(Math.min(Math.max(start + edge * slotS, arrives), leaves)));
-        if (kw) box(kw > 0 ? "cars" : "feed", Math.min(0.2 + (0.8 * Math.abs(kw)) / car.max_kw, 1), x0, x1, y, tall);
+        if (kw) box(kw > 0 ? "cars" : "feed", Math.min(Math.sqrt(Math.abs(kw) / car.max_kw), 1), x0, x1, y, tall);
       });
     });
     cars.forEach((car, row) => {
