@@ -52,7 +52,7 @@ class CommandDesk:
             case ["tags", "erase"]:
                 tag = parse(EraseTag, payload).tag
                 control.erase_tag(tag)
-                statements.append(erase_tag(tag))
+                statements = erase_tag(tag)
             case ["in", "forecast"]:
                 control.forecast(now_s, parse(SetForecast, payload))
                 self._engine.poke()

@@ -80,11 +80,15 @@ class Stored:
 @dataclass(slots=True)
 class Changes:
     sessions: dict[int, Session] = field(default_factory=dict)
+    metered: dict[int, Session] = field(default_factory=dict)
+    """Sessions of which only the METERED fields may have changed."""
     chargers: dict[str, Charger] = field(default_factory=dict)
     meter_rows: list[MeterRow] = field(default_factory=list)
     island_rows: list[IslandRow] = field(default_factory=list)
     latches: Latches | None = None
     connectors: dict[Connector, None] = field(default_factory=dict)
     """Those whose published state may differ."""
+    sampled: dict[Connector, None] = field(default_factory=dict)
+    """Those with a new meter sample."""
     topics: set[str] = field(default_factory=set)
     """Site-wide views that may differ: "island", "plan" or "alarms"."""

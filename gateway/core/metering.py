@@ -7,6 +7,7 @@ from gateway.core.changes import MeterRow
 from gateway.core.charger import Charger, Connector
 from gateway.core.events import Reading
 from gateway.core.needs import net_kwh
+from gateway.core.power import total
 from gateway.core.session import Session
 from gateway.core.site import Site
 
@@ -36,7 +37,7 @@ def take_readings(
         if connector is not None and live:
             _take_live(site, now_s, connector, reading, at_s, before)
     if connector is not None:
-        site.changes.connectors[connector] = site.sampled[connector] = None
+        site.changes.sampled[connector] = site.sampled[connector] = None
 
 
 def rated_kw(charger: Charger) -> float:
@@ -47,13 +48,11 @@ def _drop_wild(charger: Charger, reading: Reading) -> None:
     """Meters send their error codes, such as 65535, as values."""
     most_a = WILD * charger.settings.max_a
     most_kw = 3 * most_a * charger.volts / 1000
-    for samples, most in (
-        (reading.power_kw, most_kw),
-        (reading.export_kw, most_kw),
-        (reading.current_a, most_a),
-    ):
-        for phase in [phase for phase, value in samples.items() if abs(value) > most]:
-            del samples[phase]
+    for samples in (reading.power_kw, reading.export_kw, reading.current_a):
+        most = most_a if samples is reading.current_a else most_kw
+        for phase in tuple(samples):
+            if not -most <= samples[phase] <= most:
+                del samples[phase]
 
 
 def _book(site: Site, charger: Charger, session: Session, reading: Reading, at_s: float) -> None:
@@ -72,9 +71,7 @@ def _book(site: Site, charger: Charger, session: Session, reading: Reading, at_s
         session.soc, session.soc_s, session.soc_kwh = reading.soc, at_s, net_kwh(site, session)
         session.first_soc = session.first_soc or (reading.soc, session.soc_kwh)
     charge_for(site, session, at_s)
-    power_kw = (
-        reading.power_kw.get("", sum(reading.power_kw.values())) if reading.power_kw else None
-    )
+    power_kw = total(reading.power_kw) if reading.power_kw else None
     site.changes.meter_rows.append(
         MeterRow(
             session.id,
@@ -86,7 +83,7 @@ def _book(site: Site, charger: Charger, session: Session, reading: Reading, at_s
             reading.soc,
         )
     )
-    site.save(session)
+    site.changes.metered[session.id] = session
 
 
 def charge_for(site: Site, session: Session, at_s: float) -> None:

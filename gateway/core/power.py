@@ -38,11 +38,11 @@ class PowerMeter:
             return False
         self.at_s = max(self.at_s, at_s)
         currents = self._recent(self._current)
-        by_phase = [amps for phase, amps in currents.items() if phase != TOTAL]
-        self.current_a = max(by_phase) if by_phase else currents.get(TOTAL)
+        total_a = currents.pop(TOTAL, None)
+        self.current_a = max(currents.values()) if currents else total_a
         drawn, fed = self._recent(self._import), self._recent(self._export)
         if drawn or fed:
-            self.power_kw = _total(drawn) - _total(fed)
+            self.power_kw = total(drawn) - (total(fed) if fed else 0.0)
         else:
             self.power_kw = (self.current_a or 0.0) * volts_by_phases / 1000
         return True
@@ -60,9 +60,13 @@ class PowerMeter:
         return bool(self._import or self._current)
 
     def _recent(self, samples: Samples) -> dict[str, float]:
-        since_s = self.at_s - TOGETHER_S
-        return {phase: value for phase, (at_s, value) in samples.items() if at_s >= since_s}
+        recent = {}
+        for phase, (at_s, value) in samples.items():
+            if at_s >= self.at_s - TOGETHER_S:
+                recent[phase] = value
+        return recent
 
 
-def _total(by_phase: dict[str, float]) -> float:
+def total(by_phase: dict[str, float]) -> float:
+    """The total if it is given, so that nothing counts twice."""
     return by_phase[TOTAL] if TOTAL in by_phase else sum(by_phase.values())

@@ -6,6 +6,22 @@ from typing import Literal
 from gateway.core.events import CarNeeds
 from gateway.core.register import Register
 
+# What a meter sample can change. These are stored apart, since they change so often.
+METERED = (
+    "seq",
+    "imported",
+    "exported",
+    "integral_wh",
+    "cost",
+    "priced_kwh",
+    "soc",
+    "soc_s",
+    "soc_kwh",
+    "first_soc",
+    "draws_a",
+    "phases",
+)
+
 Rest = Literal["full", "waking", "asleep"]
 
 

@@ -37,6 +37,8 @@ def take_transaction(
         if event.meter_wh is not None:
             session.imported.begin(event.meter_wh * charger.settings.quirks.energy_scale, at_s)
         session.exported.last_s = session.exported.last_s or at_s
+    if event.kind != "update" or event.tag or session.connector is None:
+        site.save(session)
     if session.connector is None:
         session.connector = event.connector
     if event.tag and event.kind != "stop" and not (session.tag and session.authorized):
@@ -56,7 +58,7 @@ def take_transaction(
         _stop(site, now_s, charger, session, event, at_s)
     elif connector and event.status:
         _set_status(site, now_s, connector, event.status)
-    site.save(session)
+    site.changes.metered[session.id] = session
     return session
 
 
@@ -96,6 +98,7 @@ def take_meter(
     proven = connector.ref_seen or connector.installed.tx.accepted
     if session and ref is not None and session.ref_trusted and session.ref and not proven:
         session.ref_trusted, connector.strayed = False, True
+        site.save(session)
         site.touch(connector)
     if session or not (at_s <= connector.stopped_s + DRAIN_S and ref is None):
         take_readings(site, now_s, charger, connector, session, readings)
@@ -158,6 +161,7 @@ def seat(site: Site, now_s: float, connector: Connector, session: Session) -> No
     connector.session = session
     if connector.early_needs:
         session.car, connector.early_needs = connector.early_needs, None
+        site.save(session)
     connector.need = assess(site, connector, session, now_s)
     connector.limit_a, connector.next_a = accepted_a(connector, slot_of(now_s))[:2].tolist()
     connector.raised_s = now_s
@@ -247,6 +251,7 @@ def _open(site: Site, now_s: float, charger: Charger, event: Transaction, at_s: 
         site.await_plan(now_s, connector, "plug-in")
     else:
         session = _new(site, now_s, charger, at_s)
+    site.save(session)
     session.key = event.key
     if event.key:
         session.ref = str(session.id)
@@ -266,6 +271,7 @@ def _confirm(site: Site, now_s: float, charger: Charger, session: Session, at_s:
         connector.available_s = None
         if at_s >= int(charger.booted_s) and (session.uncertain or connector.strayed):
             session.uncertain, session.ref_trusted, connector.strayed = False, True, False
+            site.save(session)
             site.touch(connector)
         return
     other = connector.session
@@ -274,6 +280,7 @@ def _confirm(site: Site, now_s: float, charger: Charger, session: Session, at_s:
             return
         session.ended_s, session.end_reason, session.inferred_end = None, None, False
         session.uncertain = False
+        site.save(session)
     elif other and session.seq >= 0 and session.started_s < other.started_s - BACKLOG_S:
         _close(site, now_s, charger, session, other.started_s, "inferred", inferred=True)
         return

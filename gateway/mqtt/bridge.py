@@ -166,6 +166,8 @@ class Bridge:
                 if count % PUBLISHES_PER_BREATH == 0:
                     await asyncio.sleep(BREATH_S)
             await asyncio.sleep(SWEEP_GAP_S)
+            if self._outputs.waiting:
+                self._due.set()
 
     async def _keep_meters_alive(self, client: aiomqtt.Client) -> None:
         while True:

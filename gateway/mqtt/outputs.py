@@ -1,6 +1,7 @@
 """The retained state topics. Changes are merged, and nothing is sent twice."""
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import orjson
 
@@ -12,6 +13,8 @@ from gateway.mqtt.topics import connector_topic
 from gateway.ocpp.admission import Admission
 from gateway.views import grid, state
 
+# A change of state goes out in the next sweep; mere samples take turns.
+SAMPLES_PER_SWEEP = 40
 WITH_PLAN = ("plan", "forecast", "gensets", "feeder", "flexibility", "advice")
 
 
@@ -36,6 +39,7 @@ class Outputs:
         }
         self._topics: set[str] = set()
         self._connectors: dict[Connector, None] = {}
+        self._sampled: dict[Connector, None] = {}
         self._sent: dict[str, int] = {}
         self._everything = False
 
@@ -45,7 +49,12 @@ class Outputs:
         if "plan" in changes.topics:
             self._topics.update(WITH_PLAN)
         self._connectors.update(changes.connectors)
-        return bool(self._topics or self._connectors)
+        self._sampled.update(changes.sampled)
+        return self.waiting
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._topics or self._connectors or self._sampled)
 
     def start_over(self) -> None:
         """A broker may have lost what it retained, and the settings may name other chargers."""
@@ -73,8 +82,9 @@ class Outputs:
         for name, view in self._views.items():
             if name in names and (value := view()) is not None:
                 yield from self._fresh(f"{prefix}/{name}", value)
-        for connector in list(self._connectors):
+        for connector in [*self._connectors, *islice(self._sampled, SAMPLES_PER_SWEEP)]:
             self._connectors.pop(connector, None)
+            self._sampled.pop(connector, None)
             if site.has(connector):
                 value = state.connector_state(site, connector, self._engine.clock.now())
                 topic = connector_topic(connector.charger.id, connector.number)

@@ -1,6 +1,5 @@
 """Values out of a payload. Null, empty and unreadable all mean absent."""
 
-import math
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
@@ -11,13 +10,14 @@ LONGEST_TEXT = 1000
 
 
 def number(value: Any) -> float | None:
-    if isinstance(value, bool):
-        return None
     try:
         found = float(value)
     except (TypeError, ValueError, OverflowError):
         return None
-    return found if math.isfinite(found) and abs(found) < LARGEST else None
+    # NaN fails the comparison too.
+    return (
+        found if -LARGEST < found < LARGEST and value is not True and value is not False else None
+    )
 
 
 def positive(value: Any) -> float | None:
@@ -36,7 +36,7 @@ def share(percent: Any) -> float | None:
 
 
 def text(value: Any) -> str | None:
-    if isinstance(value, bool) or not isinstance(value, str | int):
+    if type(value) not in (str, int):
         return None
     found = str(value)[:LONGEST_TEXT].strip()
     if not found.isprintable():

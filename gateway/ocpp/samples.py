@@ -1,9 +1,11 @@
 """Sampled values, of any version, into readings."""
 
 from datetime import tzinfo
+from functools import lru_cache
 from typing import Any
 
 from gateway.core.events import TOTAL, Reading
+from gateway.core.power import total
 from gateway.ocpp.fields import number, seconds, share, table, tables
 from gateway.ocpp.frames import Payload
 
@@ -44,33 +46,45 @@ def _word(value: Any) -> str:
     return value.strip().lower() if isinstance(value, str) else ""
 
 
+@lru_cache(maxsize=256)
+def _meaning(measurand: Any, unit: Any, phase: Any, context: Any) -> tuple[str, float, str] | None:
+    """What a sample is, its scale and its phase. A charger uses the same few labels for ever."""
+    name = _word(measurand) or IMPORT
+    if (units := UNITS.get(name)) is None:
+        return None
+    # 2.x libraries fill in the schema's default unit, Wh, whatever is measured.
+    scale = units.get(_word(unit), units[""] if _word(unit) == "wh" else None)
+    if scale is None or (on := PHASES.get(_word(phase))) is None:
+        return None
+    return "begin" if context == "Transaction.Begin" and name == IMPORT else name, scale, on
+
+
 def _take(sample: Payload, values: Values) -> None:
-    measurand = _word(sample.get("measurand")) or IMPORT
-    if (units := UNITS.get(measurand)) is None or (value := number(sample.get("value"))) is None:
+    get = sample.get
+    if (value := number(get("value"))) is None or get("format") == "SignedData":
         return
-    unit = sample.get("unit")
-    if measure := table(sample.get("unitOfMeasure")):
+    unit = get("unit")
+    if "unitOfMeasure" in sample:
+        measure = table(sample["unitOfMeasure"])
         unit, power = measure.get("unit"), number(measure.get("multiplier")) or 0
         if abs(power) > 9:
             return
         value *= 10**power
-    # 2.x libraries fill in the schema's default unit, Wh, whatever is measured.
-    scale = units.get(_word(unit), units[""] if _word(unit) == "wh" else None)
-    phase = PHASES.get(_word(sample.get("phase")))
-    if scale is None or phase is None or sample.get("format") == "SignedData":
+    try:
+        meaning = _meaning(get("measurand"), unit, get("phase"), get("context"))
+    except TypeError:  # a list or a table, where a word belongs
         return
-    if sample.get("context") == "Transaction.Begin" and measurand == IMPORT:
-        measurand = "begin"
-    found = values.setdefault(measurand, {})
-    # The outlet is what the car gets; an inlet's figure only stands in for it.
-    if phase not in found or sample.get("location") in (None, "Outlet", "EV"):
-        found[phase] = value * scale
+    if meaning:
+        name, scale, phase = meaning
+        if name not in values:
+            values[name] = {phase: value * scale}
+        # The outlet is what the car gets; an inlet's figure only stands in for it.
+        elif phase not in values[name] or get("location") in (None, "Outlet", "EV"):
+            values[name][phase] = value * scale
 
 
 def _total(by_phase: dict[str, float] | None) -> float | None:
-    if not by_phase:
-        return None
-    return by_phase[TOTAL] if TOTAL in by_phase else sum(by_phase.values())
+    return total(by_phase) if by_phase else None
 
 
 def _reading(stamp_s: float | None, values: Values) -> Reading:
@@ -82,5 +96,5 @@ def _reading(stamp_s: float | None, values: Values) -> Reading:
         _total(values.get(IMPORT)),
         _total(values.get(EXPORT)),
         _total(values.get("begin")),
-        share(_total(values.get("soc"))),
+        share(_total(values["soc"])) if "soc" in values else None,
     )

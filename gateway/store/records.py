@@ -1,13 +1,14 @@
 """The core's state to rows, and back."""
 
 import sqlite3
+from operator import attrgetter
 from typing import Any
 
 import orjson
 from pydantic import TypeAdapter
 
 from gateway.core.changes import Changes, IslandRow, Latches, Stored, StoredCharger, Visit
-from gateway.core.session import Session
+from gateway.core.session import METERED, Session
 from gateway.core.transactions import RECENT_SESSIONS
 
 Statement = tuple[str, tuple[Any, ...]]
@@ -15,6 +16,7 @@ Statement = tuple[str, tuple[Any, ...]]
 HABIT_SESSIONS = 3000
 FORECAST_HISTORY_S = 8 * 7 * 86400
 
+_metered = attrgetter(*METERED)
 _latches = TypeAdapter(Latches).validate_json
 _charger = TypeAdapter(StoredCharger).validate_json
 _session = TypeAdapter(Session).validate_json
@@ -38,8 +40,16 @@ def _upsert(table: str, key: str, columns: str, *, merge: bool = False) -> str:
 SESSIONS = _upsert(
     "sessions",
     "id",
-    "charger connector tag started_s ended_s energy_kwh export_kwh cost end_reason filled doc",
+    "charger connector tag started_s ended_s energy_kwh export_kwh cost end_reason filled metered",
 )
+SESSION_DOCS = _upsert("session_docs", "id", "doc")
+METERED_SESSIONS = (
+    "UPDATE sessions SET energy_kwh = json_extract(value, '$[1]'), "
+    "export_kwh = json_extract(value, '$[2]'), cost = json_extract(value, '$[3].cost'), "
+    "metered = json_extract(value, '$[3]') "
+    "FROM json_each(?) WHERE sessions.id = json_extract(value, '$[0]')"
+)
+WHOLE_SESSIONS = "SELECT json_patch(doc, metered) FROM sessions JOIN session_docs USING (id) "
 READINGS = _upsert(
     "readings", "session_id at_s", "stamp_s import_wh export_wh power_kw soc", merge=True
 )
@@ -56,12 +66,19 @@ def statements(changes: Changes) -> list[Statement]:
     sessions = [
         (
             *(s.id, s.charger, s.connector, s.tag, s.started_s, s.ended_s),
-            *(s.energy_kwh, s.export_kwh, s.cost, s.end_reason, s.rest == "full", _json(s)),
+            *(s.energy_kwh, s.export_kwh, s.cost, s.end_reason, s.rest == "full", "{}"),
         )
         for s in changes.sessions.values()
     ]
+    metered = [
+        (s.id, s.energy_kwh, s.export_kwh, dict(zip(METERED, _metered(s), strict=True)))
+        for s in changes.metered.values()
+        if s.id not in changes.sessions
+    ]
     batches: list[tuple[str, list[Any]]] = [
         (SESSIONS, sessions),
+        (SESSION_DOCS, [(s.id, _json(s)) for s in changes.sessions.values()]),
+        (METERED_SESSIONS, metered),
         (READINGS, [tuple(row) for row in changes.meter_rows]),
         (ISLAND, [tuple(row) for row in changes.island_rows]),
         (CHARGERS, [(name, _json(StoredCharger.of(c))) for name, c in changes.chargers.items()]),
@@ -74,12 +91,16 @@ def put_state(key: str, value: object) -> Statement:
     return STATE, (_json([(key, _json(value))]),)
 
 
-def erase_tag(tag: str) -> Statement:
-    return (
-        "UPDATE sessions SET tag = NULL, doc = json_set(doc, '$.tag', NULL, '$.key', '') "
-        "WHERE tag = ? COLLATE NOCASE",
-        (tag,),
-    )
+def erase_tag(tag: str) -> list[Statement]:
+    """The key is a digest over the tag, so that goes too."""
+    tagged = "WHERE id IN (SELECT id FROM sessions WHERE tag = ? COLLATE NOCASE)"
+    return [
+        (
+            f"UPDATE session_docs SET doc = json_set(doc, '$.tag', NULL, '$.key', '') {tagged}",
+            (tag,),
+        ),
+        (f"UPDATE sessions SET tag = NULL {tagged}", (tag,)),
+    ]
 
 
 def expire_readings(before_s: float) -> Statement:
@@ -102,7 +123,7 @@ def load(db: sqlite3.Connection, now_s: float) -> Stored:
         "WHERE ended_s IS NOT NULL ORDER BY id DESC LIMIT ?",
         (HABIT_SESSIONS,),
     )
-    open_sessions = db.execute("SELECT doc FROM sessions WHERE ended_s IS NULL ORDER BY id")
+    open_sessions = db.execute(WHOLE_SESSIONS + "WHERE ended_s IS NULL ORDER BY id")
     return Stored(
         latches,
         {name: _charger(doc) for name, doc in db.execute("SELECT * FROM chargers")},
@@ -121,8 +142,7 @@ def island_rows(db: sqlite3.Connection, from_s: float, to_s: float) -> list[Isla
 
 def recent_sessions(db: sqlite3.Connection, charger_id: str) -> list[Session]:
     rows = db.execute(
-        "SELECT doc FROM sessions WHERE charger = ? AND ended_s IS NOT NULL "
-        "ORDER BY id DESC LIMIT ?",
+        WHOLE_SESSIONS + "WHERE charger = ? AND ended_s IS NOT NULL ORDER BY id DESC LIMIT ?",
         (charger_id, RECENT_SESSIONS),
     )
     return [_session(doc) for (doc,) in rows]

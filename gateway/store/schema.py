@@ -8,7 +8,7 @@ from readers.errors import InputError
 FILE_NAME = "islecharge.db"
 
 # A `doc` is the core's dataclass as JSON; the columns beside it are for queries. Times are Unix
-# seconds.
+# seconds. `metered` is a JSON patch on the session's doc, so that a sample rewrites a short row.
 MIGRATIONS = (
     """
     CREATE TABLE sessions (
@@ -23,8 +23,9 @@ MIGRATIONS = (
         cost REAL,
         end_reason TEXT,
         filled INTEGER NOT NULL,
-        doc TEXT NOT NULL
+        metered TEXT NOT NULL
     );
+    CREATE TABLE session_docs (id INTEGER PRIMARY KEY, doc TEXT NOT NULL);
     CREATE INDEX sessions_by_charger ON sessions (charger, id);
     CREATE INDEX sessions_by_start ON sessions (started_s);
     CREATE INDEX open_sessions ON sessions (id) WHERE ended_s IS NULL;

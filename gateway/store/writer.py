@@ -115,6 +115,7 @@ class Store:
     def _merge(self, changes: Changes) -> None:
         unwritten = self._unwritten
         unwritten.sessions.update(changes.sessions)
+        unwritten.metered.update(changes.metered)
         unwritten.chargers.update(changes.chargers)
         unwritten.meter_rows += changes.meter_rows
         unwritten.island_rows += changes.island_rows

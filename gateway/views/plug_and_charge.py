@@ -43,8 +43,8 @@ def past_bursts(
     chargers = {charger.id: charger for charger in settings.chargers}
     rows = db.execute(
         "SELECT charger, started_s, ended_s, energy_kwh, export_kwh, "
-        "json_extract(doc, '$.phases'), json_extract(doc, '$.car.max_a'), "
-        "json_extract(doc, '$.car.max_kw') FROM sessions "
+        "json_extract(json_patch(doc, metered), '$.phases'), json_extract(doc, '$.car.max_a'), "
+        "json_extract(doc, '$.car.max_kw') FROM sessions JOIN session_docs USING (id) "
         "WHERE started_s >= ?1 - ?3 AND ended_s > max(?1, started_s) AND ended_s <= ?2",
         (from_s, now_s, LONGEST_CHARGE_S),
     )

@@ -298,7 +298,7 @@ async def test_a_clock_far_in_the_past_gets_single_relative_periods_until_it_rec
         assert peer.sent_profiles(purpose)[-1]["chargingProfileKind"] == "Relative"
         assert len(peer.schedule(purpose)["chargingSchedulePeriod"]) == 1
         assert "startSchedule" not in peer.schedule(purpose)
-    ((stored,),) = await rig.rows("SELECT json_extract(doc, '$.stamped_start_s') FROM sessions")
+    ((stored,),) = await rig.rows("SELECT json_extract(doc, '$.stamped_start_s') FROM session_docs")
     assert iso(stored) == stamp
     await rig.wait(600)
     await peer.meter(wh=1010)

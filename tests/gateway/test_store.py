@@ -104,7 +104,7 @@ async def test_an_erased_tag_leaves_the_database_and_the_habits(rig):
     await peer.stop(3000)
     await rig.restart()
     await rig.command("tags/erase", tag="secrettag")
-    assert "SECRETTAG" not in json.dumps(await rig.rows("SELECT * FROM sessions"))
+    assert "SECRETTAG" not in json.dumps(await rig.rows("SELECT * FROM sessions JOIN session_docs"))
     await rig.stop()
     assert b"SECRETTAG" not in (rig.folder / "state" / "islecharge.db").read_bytes()
 
