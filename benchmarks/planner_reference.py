@@ -97,7 +97,7 @@ class Formulation:
             self.add_objective()
 
     def series(self, values: ArrayLike | None, default: float = 0.0) -> NDArray[np.float64]:
-        return np.zeros(self.slots) + np.asarray(default if values is None else values, float)
+        return np.full(self.slots, default if values is None else values, float)
 
     def add_vehicle(self, car: Vehicle) -> list[tuple[Columns, Columns, float]]:
         """Returns its slots, columns and sign, for charging and perhaps for discharging."""
@@ -286,7 +286,7 @@ def integer(problem: Problem, shortfall_kwh: float | None, seconds: float) -> An
     matrix, (row_lower, row_upper), (lower, upper, cost, square, whole) = program.arrays()
     if square.any():
         raise ValueError("HiGHS cannot combine whole numbers with a quadratic objective")
-    highs: Any = highspy.Highs()
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("time_limit", float(seconds))
     highs.setOptionValue("mip_rel_gap", 1e-7)

@@ -3,11 +3,14 @@
 import math
 from time import perf_counter
 
+USABLE = 0.98
+"""Of the budget. The rest is for the step that is under way when time is up."""
+
 
 class Clock:
     def __init__(self, budget_ms: float | None = None) -> None:
         self.began = perf_counter()
-        self.ends = math.inf if budget_ms is None else self.began + budget_ms / 1000
+        self.ends = math.inf if budget_ms is None else self.began + budget_ms / 1000 * USABLE
 
     def spent(self) -> float:
         return perf_counter() - self.began

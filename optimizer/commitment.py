@@ -5,15 +5,16 @@ allow. Its prices give a cut, a lower bound on the objective of every other path
 bred against the cuts so far, which costs microseconds, and only the most promising is refitted.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from optimizer import evaluator
 from optimizer.gensets import USABLE_TOLERANCE_KW
-from optimizer.kernels.annealing import anneal
+from optimizer.kernels.annealing import anneal, least_gains
 from optimizer.kernels.layout import CHARGE_CAP, Ints, State
 from optimizer.problem import Floats
 from optimizer.relaxation import Proof, Relaxation
-from optimizer.tune import P
 from optimizer.workbench import Candidate, Workbench, copy_of
 
 CAP, LEAST = range(2)
@@ -21,6 +22,12 @@ CAP, LEAST = range(2)
 PROBED_PRICES = np.array([0.0, 0.5, 0.8, 1.0, 1.12, 1.25, 1.5, 2.5, 6.0, 30.0])
 """In multiples of the fuel for one more kW."""
 MOST_CUTS = 96
+MOVES = 4000
+"""In one annealing run; more after each that found nothing."""
+SECONDS_PER_MOVE_AND_SLOT = 3e-8
+"""On a slow machine. It only shortens the last run before the budget ends."""
+MOST_STRETCHES = 300_000_000
+"""Of cars x slots²."""
 
 
 class Commitment:
@@ -35,7 +42,9 @@ class Commitment:
         self.lowest_kw, self.highest_kw = self.load_range()
         self.cuts: list[tuple[float, Floats]] = []
         self.misses = self.tries = 0
-        self.hopeful = len(stages.usable_kw) > 0
+        """Runs that found no promising path in a row, and proposals since the last gain."""
+        self.most_misses, self.most_tries = (5, 40) if bench.clock.left() == np.inf else (8, 100)
+        self.hopeful = True
         """Whether the cuts may still point to a better path."""
         self.served = False
         self.to_beat = np.inf
@@ -77,6 +86,21 @@ class Commitment:
         island_caps = model.shared.upper[root : len(model.shared.upper) - len(problem.limits)]
         up_kw = np.vstack([flow_kw[root, 0], island_caps]).min(axis=0)
         return model.net_kw - flow_kw[root, 1], model.net_kw + up_kw
+
+    @cached_property
+    def appetite(self) -> tuple[Floats, Floats]:
+        """The most that batteries can gain in each slot and stage, and the least that they must
+        over each stretch of slots. That rules out most hopeless paths without a refit."""
+        model = self.bench.model
+        (count, slots), cars = model.shape, model.fleet.cars
+        usable_kw = np.r_[self.stages.usable_kw[:-1] + USABLE_TOLERANCE_KW, np.inf]
+        room_kw = np.minimum(self.highest_kw[:, None], usable_kw) - model.net_kw[:, None]
+        gains = np.minimum(room_kw * cars["gain"].max(), room_kw * cars["loss"].min())
+        if max(count, 1000) * slots**2 > MOST_STRETCHES:
+            return gains, np.zeros((0, 0))
+        needs = np.zeros((slots + 1, slots + 1))
+        least_gains(model.fleet, needs, np.zeros((3, slots + 1)))
+        return gains, needs
 
     def lift(self) -> None:
         """Allow any load."""
@@ -154,48 +178,57 @@ class Commitment:
         tables = np.stack([table for _, table in cuts], axis=-1)
         paths = np.array([self.path_of(best.state), self.path_of(other.state)] * 2)
         random = self.bench.random
-        heat, seed = self.heat * random.uniform(P["h0"], P["h1"]), int(random.integers(2**31))
-        moves = int(P["moves"]) * (1 + self.misses)
-        value = anneal(tables, sums, self.starts, self.stages.running, paths, heat, moves, seed)
+        heat, seed = self.heat * random.uniform(0.05, 0.4), int(random.integers(2**31))
+        affordable = self.bench.clock.left() / (SECONDS_PER_MOVE_AND_SLOT * len(tables))
+        moves = int(max(min(MOVES * (1 + self.misses), affordable), 1))
+        gains, needs = self.appetite
+        room = gains, needs - best.missing_kwh - 1e-6, np.zeros(len(gains) + 1)
+        value = anneal(
+            tables, sums, self.starts, self.stages.running, *room, paths, heat, moves, seed
+        )
         return paths[0], value
 
-    def explore(self, best: Candidate, other: Candidate, allowed: float) -> Relaxation | None:
-        """Refit the most promising path. Returns its relaxation if that may beat `best`."""
+    def explore(
+        self, best: Candidate, other: Candidate, allowed: float
+    ) -> tuple[Ints, Relaxation] | None:
+        """Refit the most promising path. Returns it and its relaxation if they may beat `best`."""
         bench = self.bench
         if not self.hopeful or bench.clock.left() <= 0 or self.anchor is None:
             return None
         if self.to_beat == np.inf:
-            bench.worth *= P["fuel_worth"]  # No saving of fuel may buy a shortfall.
+            bench.worth *= 100  # No saving of fuel may buy a shortfall.
         slack = bench.worth * best.missing_kwh
         self.tries = 0 if best.objective < self.to_beat - allowed else self.tries + 1
         self.to_beat = min(self.to_beat, best.objective)
-        if self.tries > (P["tries"] if self.served else 4):
+        if self.tries > (self.most_tries if self.served else 4):
             self.hopeful = False
             return None
         path, predicted = self.propose(best, other)
         if predicted - slack > self.to_beat - allowed:
             self.misses += 1
-            self.hopeful = self.misses < P["misses"]
+            self.hopeful = self.misses < self.most_misses
             return None
         self.misses = 0
         self.impose(path)
         relaxation = Relaxation(bench, copy_of(self.anchor))
+        relaxation.stiffness, relaxation.softest = bench.stiffness * 3, bench.stiffness
         relaxation.state.price[:2] *= path == self.path_of(self.anchor)
-        for _ in range(3):
-            relaxation.settle(allowed, int(P["fuel_sweeps"]), 0.0)
+        for attempt in range(3):
+            if attempt:  # The coming cut is the sharper.
+                self.cuts.pop()
+            relaxation.settle(allowed, 10)
+            if bench.clock.left() <= 0:
+                return None
             self.proofs.append(self.prove(relaxation, self.served))
             value = self.predict(self.cuts[-1], path) - slack
             if value > self.to_beat - allowed or relaxation.at_rest(allowed):
                 break
-            self.cuts.pop()
-        else:
-            self.prove(relaxation, self.served)
         if value > self.to_beat - allowed:
             return None
         self.forbid(path, self.to_beat + slack)
         if relaxation.at_rest(allowed):
             self.anchor = relaxation.state
-        return relaxation
+        return path, relaxation
 
     def forbid(self, path: Ints, value: float) -> None:
         """Add a cut that gives this one path this value, and says nothing of any other."""

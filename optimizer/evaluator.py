@@ -5,8 +5,9 @@ from numpy.typing import ArrayLike
 
 from optimizer import gensets
 from optimizer.kernels import measure
+from optimizer.kernels.blame import OWN_CAUSES, blame
 from optimizer.kernels.compiler import kernel
-from optimizer.kernels.layout import CHARGE_CAP, Costs, Ints
+from optimizer.kernels.layout import Costs, Ints
 from optimizer.kernels.measure import CHANGES, FED_BACK_KW, PAID, SHORTFALL_KWH
 from optimizer.kernels.prepare import fastest_charge
 from optimizer.model import Model, build_model, per_slot
@@ -142,8 +143,8 @@ def evaluation(model: Model, power: Floats) -> Evaluation:
     )
 
 
-def headroom(model: Model, power: Floats) -> tuple[Floats, Floats]:
-    """How far each shared limit is from its upper bound and from its lower, in each slot."""
+def headroom(model: Model, power: Floats) -> Floats:
+    """How far each shared limit is from its upper bound [0] and its lower [1], in each slot."""
     shared = model.shared
     sums = np.zeros((2, *shared.upper.shape))
     measure.weighted_sums(
@@ -152,7 +153,7 @@ def headroom(model: Model, power: Floats) -> tuple[Floats, Floats]:
     rising, falling = sums
     if model.problem.count_export:
         rising = falling = rising + falling
-    return shared.upper - rising, falling - shared.lower
+    return np.array([shared.upper - rising, falling - shared.lower])
 
 
 def faults_of(model: Model, power: Floats) -> list[str]:
@@ -162,13 +163,12 @@ def faults_of(model: Model, power: Floats) -> list[str]:
         for row, kind in np.argwhere(found).tolist():
             car, what = model.problem.vehicles[row], measure.VEHICLE_FAULTS[kind]
             faults.append(f"{car.id} {what} in slot {found[row, kind] - 1}")
-    shared = model.shared
-    room = np.minimum(*headroom(model, power))
+    shared, room = model.shared, headroom(model, power)
     if room.size and room.min() < 0:
         # The tolerance is in kW of the car that weighs most, whatever the limit's own unit.
-        largest = np.zeros(len(room))
+        largest = np.zeros(len(shared.names))
         np.maximum.at(largest, shared.member_limit, np.abs(shared.member_weight))
-        broken = room < -measure.TOLERANCE_KW * largest[:, None]
+        broken = room.min(axis=0) < -measure.TOLERANCE_KW * largest[:, None]
         for limit in np.flatnonzero(broken.any(axis=1)).tolist():
             faults.append(f"{shared.names[limit]} is exceeded in slot {broken[limit].argmax()}")
     return faults
@@ -176,42 +176,11 @@ def faults_of(model: Model, power: Floats) -> list[str]:
 
 def shortfall_causes(model: Model, power: Floats, shortfall_kwh: Floats) -> list[str | None]:
     """For each car that is short: what holds back most of its missing charge."""
-    causes: list[str | None] = [None] * len(power)
-    short = shortfall_kwh.nonzero()[0].tolist()
-    if not short:
-        return causes
-    shared, (above, below) = model.shared, headroom(model, power)
-    for row in short:
-        car = model.fleet.cars[row]
-        if car["beyond_kwh"] >= shortfall_kwh[row] / 2:
-            causes[row] = own_cause(model, row)
-            continue
-        stays = model.fleet.stays[car["stay"] : car["stay_end"]]
-        gained_kwh = np.r_[0, np.minimum(power[row] * car["gain"], power[row] * car["loss"])]
-        missed = stays["due_kwh"] - gained_kwh.cumsum()[stays["depart"]]
-        window = slice(car["first"], stays["depart"][missed.argmax()])
-        members = slice(*shared.member_start[row : row + 2])
-        limits, weights = shared.member_limit[members], shared.member_weight[members, None]
-        room = np.where(weights > 0, above[limits, window], below[limits, window])
-        room_kw = np.where(weights == 0, np.inf, room / np.maximum(np.abs(weights), 1e-100))
-        kw = power[row, window]
-        cap_kw = np.minimum(model.fleet.profiles[car["profile"], CHARGE_CAP, window], car["max_kw"])
-        least_step_kw = np.where(kw == 0, car["min_kw"], 0) + measure.CHANGE_KW
-        withheld_kw = ((room_kw < least_step_kw) * (cap_kw - kw)).sum(axis=1)
-        blocked = withheld_kw.size and withheld_kw.max() > measure.CHANGE_KW
-        causes[row] = shared.names[limits[withheld_kw.argmax()]] if blocked else "min_kw"
-    return causes
-
-
-def own_cause(model: Model, row: int) -> str:
-    """Why a car would be short even with the grid to itself."""
-    car = model.fleet.cars[row]
-    stays = model.fleet.stays[car["stay"] : car["stay_end"]]
-    worst = int((stays["target_kwh"] - stays["due_kwh"]).argmax())
-    _, _, _, top_kwh, target_kwh, due_kwh = stays[worst].tolist()
-    if top_kwh - due_kwh < car["min_kw"] * car["gain"] + measure.TOLERANCE_KWH:
-        return "max_soc" if target_kwh > top_kwh else "min_kw"
-    slots = (stays["depart"] - stays["arrive"])[: worst + 1].sum()
-    enough_time = slots * car["max_kw"] * car["gain"] >= target_kwh
-    capped = model.problem.vehicles[row].slot_max_kw is not None
-    return "slot_max_kw" if enough_time and capped else "max_kw"
+    if not shortfall_kwh.any():
+        return [None] * len(power)
+    shared = model.shared
+    names = [*shared.names, None, *OWN_CAUSES]
+    causes = np.full(len(power), len(shared.names))
+    members = shared.member_start, shared.member_limit, shared.member_weight
+    blame(model.fleet, *members, headroom(model, power), power, shortfall_kwh, causes)
+    return [names[cause] for cause in causes.tolist()]

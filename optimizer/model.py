@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import chain
+from typing import cast
 
 import numpy as np
 
@@ -178,11 +179,10 @@ def paths_to_root(problem: Problem, island: list[int]) -> dict[str | None, list[
     rows = {supply.id: row for row, supply in enumerate(problem.supplies)}
     paths: dict[str | None, list[int]] = {None: island}
 
-    def path(name: str | None) -> list[int]:
-        if name is not None and name not in paths:
-            paths[name] = [rows[name], *path(problem.supplies[rows[name]].parent)]
-        return paths[name]
-
-    for name in rows:
-        path(name)
+    for supply in problem.supplies:
+        below, name = [], cast(str | None, supply.id)
+        while name is not None and name not in paths:
+            below.append(rows[name])
+            name = problem.supplies[rows[name]].parent
+        paths[supply.id] = below + paths[name]
     return paths

@@ -39,7 +39,8 @@ def solve(
     method = solver_named(solver)
     clock = Clock(budget_ms if generations is None else None)
     model = build_model(problem)
-    request = Request(clock, int(seed), generations, gap, previous_rows(model, previous))
+    most = None if generations is None else int(generations)
+    request = Request(clock, int(seed), most, gap, previous_rows(model, previous))
     found = method(model, request) if problem.vehicles else Found(np.zeros(model.shape), np.inf, 0)
 
     power = found.power_kw
@@ -93,7 +94,7 @@ def previous_rows(model: Model, previous: Mapping[str, Series] | None) -> Floats
 def gap_of(objective: float, bound: float, baseline: float) -> float:
     if objective - bound <= 1e-9 * abs(objective):
         return 0.0
-    return (objective - bound) / (max(baseline, objective) - bound)
+    return (objective - bound) / max(abs(baseline - bound), objective - bound)
 
 
 def warm_up() -> None:
@@ -120,3 +121,7 @@ def warm_up() -> None:
         gensets=[Genset(id=name, rated_kw=100, idle_l_per_h=8, l_per_kwh=0.25) for name in "ab"],
     )
     solve(problem, generations=1, gap=0, previous={"car": [0, 0, 0, 9]})
+    solve(replace(problem, fleet_limit_kw=1.5), generations=0)
+    # Touching fresh memory would otherwise double the time of the first real solve.
+    fleet = [replace(car, id=str(n), arrive=n % 40, depart=96, supply=None) for n in range(1500)]
+    solve(Problem(slot_minutes=15, demand_kw=np.arange(96.0), vehicles=fleet), generations=0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, cast
 
@@ -48,6 +49,7 @@ def check_name(name: str) -> None:
         raise InputError(f"solver {name!r} is unknown; choose from {', '.join(SOLVERS)}")
 
 
+@cache
 def solver_named(name: str) -> Solver:
     check_name(name)
     return cast(Solver, resolve_name(SOLVERS[name]))

@@ -81,7 +81,7 @@ def validate(problem: Problem) -> tuple[Floats, Floats]:
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, float | int | Real) and not isinstance(value, bool)
+    return type(value) in (float, int) or (isinstance(value, Real) and not isinstance(value, bool))
 
 
 def table(items: Sequence[Any], names: tuple[str, ...]) -> Floats:

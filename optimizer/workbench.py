@@ -1,6 +1,8 @@
 """The moves that a search makes on a model: sweeps of replies, prices, bounds and judging."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +17,8 @@ from optimizer.kernels.layout import (
     LINK,
     RELAX,
     REPLY,
+    RESTORE,
+    ROUND,
     RULE,
     SLOT_COST,
     YIELD,
@@ -23,14 +27,16 @@ from optimizer.kernels.layout import (
     Rows,
     State,
 )
-from optimizer.kernels.measure import SHORTFALL_KWH, tally
+from optimizer.kernels.measure import CHANGES, SHORTFALL_KWH, tally
 from optimizer.kernels.prepare import link_rows
-from optimizer.kernels.sweep import assign, reprice, sweep
+from optimizer.kernels.sweep import Repriced, assign, reprice, sweep
 from optimizer.kernels.valley import BELOW_MINIMUM, FAIR_RISE
 from optimizer.model import Model
 from optimizer.problem import Floats
-from optimizer.tune import P
 
+# Curvatures are in units of the spread of prices over one car's power.
+STIFFNESS = 0.1
+DAMPING = {RELAX: 1e-2, ROUND: 1e-2, YIELD: 1e-3, FIT: 1e-3, RESTORE: 1e-3, BOUND: 1e-4}
 TABLE_CELLS = 2_000_000
 NO_PROBES = np.zeros((2, 0, 0))
 FEASIBLE_KW = 1e-6
@@ -62,7 +68,7 @@ class Candidate:
     hardship_kwh: float
     """The same, counting for more the less evenly it is shared."""
     score: float
-    """The objective, and the cost of moving cars off the previous plan."""
+    """The objective, and the cost of changes and of moving cars off the previous plan."""
 
 
 def rows_of(model: Model, bands: int) -> Rows:
@@ -82,7 +88,7 @@ def rows_of(model: Model, bands: int) -> Rows:
         sides,
         bool(model.problem.count_export),
         bands,
-        np.zeros((3, len(sides))),
+        np.zeros((4, len(sides))),
         rows,
     )
     return Rows(rows.upper[:count], rows.links, rows.link_start, rows.ceiling[:count])
@@ -97,18 +103,21 @@ class Workbench:
 
     def __init__(self, model: Model, seed: int, clock: Clock) -> None:
         self.clock = clock
-        self.model, self.costs = model, model.costs
+        self.model, self.fleet, self.costs = model, model.fleet, model.costs
         self.bands = 2 if model.fuel_weight else 0
         self.rows = rows_of(model, self.bands)
         self.random = np.random.Generator(np.random.SFC64(seed))
         self.everyone = np.arange(model.shape[0])
         self.previous = np.zeros((0, model.shape[1]))
         self.rules = np.zeros(1, RULE)
+        self.turns = 0
+        """Replies so far: a measure of effort that needs no clock."""
         self.fair = False
         self.calm = self.inertia = 0.0
         cars = model.fleet.cars
-        # Cars between two looks at the clock: about a millisecond's work.
-        self.batch = 256 if not (cars["on_off"] * cars["discharge_kw"]).any() else 16
+        self.switches_both_ways = bool(cars["on_off"] @ cars["discharge_kw"])
+        self.batch = 16 if self.switches_both_ways else 256
+        """Cars between two looks at the clock: about a millisecond's work."""
         self.beyond_kwh: Floats = cars["beyond_kwh"]
         self.scarcity: Floats = cars["priority"] / np.maximum(cars["need_kwh"], 1e-3)
 
@@ -143,9 +152,9 @@ class Workbench:
             spread += model.fuel_weight * float(model.stages.l_per_kw.max()) / 4
         self.spread = max(spread, own / 10, size / 1000) or 1.0
         """Of the price of one kW for one slot."""
-        gain = float(cars["gain"].min(initial=model.hours))
+        gain = self.least_gain = float(cars["gain"].min(initial=model.hours))
         self.worth = (1.5 * (size + own + self.costs.wear_per_kw) + 2 * self.spread) / gain
-        self.stiffness = self.spread / self.car_kw * P["rho"]
+        self.stiffness = self.spread / self.car_kw * STIFFNESS
 
     def stake(self, objective: float) -> float:
         """The gain over plug-and-charge, of which tolerances are shares."""
@@ -180,15 +189,14 @@ class Workbench:
     ) -> float:
         """Once time is up, an `optional` sweep stops and any other takes the cheapest replies."""
         within, plain = mode >= YIELD, mode in (RELAX, BOUND)
-        unit = self.spread / self.car_kw
-        damping = unit * P["damp_bound" if mode == BOUND else "damp_fit" if within else "damp"]
-        if mode != BOUND:
+        damping = self.spread / self.car_kw * DAMPING[mode]
+        if mode != BOUND:  # The objective's own curvature serves as well.
             damping = max(damping - 2 * self.costs.square, 0.0)
         self.rules[0] = (
             mode,
             self.fair and mode != BOUND,
             served,
-            self.worth * (STRICT if within else 1),
+            self.worth * (STRICT if within or served else 1),
             stiffness or self.stiffness,
             damping,
             margin_kw,
@@ -198,13 +206,14 @@ class Workbench:
         )
         table = SCRATCH.table[:0] if probes.size else SCRATCH.table
         total = 0.0
+        self.turns += len(order)
         for start in range(0, len(order), self.batch):
             if self.clock.left() < 0:
                 if optional:
                     break
                 table, self.rules["calm"] = table[:0], 0.0
             total += sweep(
-                self.model.fleet,
+                self.fleet,
                 self.rows,
                 self.costs,
                 state,
@@ -217,9 +226,30 @@ class Workbench:
             )
         return total
 
-    def reprice(
-        self, state: State, step: float, margin_kw: float = 0.0
-    ) -> tuple[float, float, float]:
+    def gained_kwh(self, power: Floats) -> Floats:
+        """By the end of each stay."""
+        cars = self.fleet.cars
+        so_far_kwh = np.zeros((len(power), power.shape[1] + 1))
+        steps_kwh = np.minimum(power * cars["gain"][:, None], power * cars["loss"][:, None])
+        steps_kwh.cumsum(axis=1, out=so_far_kwh[:, 1:])
+        departs: Ints = self.fleet.stays["depart"]
+        return so_far_kwh[self.owners, departs]
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The car of each stay."""
+        return self.everyone.repeat(self.fleet.cars["stay_end"] - self.fleet.cars["stay"])
+
+    @contextmanager
+    def rationed(self, most_kwh: Floats) -> Iterator[None]:
+        """Meanwhile each stay is due no more than this, and insists on it."""
+        stays, worth = self.fleet.stays.copy(), self.worth
+        stays["due_kwh"] = np.minimum(stays["due_kwh"], most_kwh)
+        self.fleet, self.worth = self.fleet._replace(stays=stays), worth * 2
+        yield
+        self.fleet, self.worth = self.model.fleet, worth
+
+    def reprice(self, state: State, step: float, margin_kw: float = 0.0) -> Repriced:
         return reprice(self.rows, state, step, margin_kw)
 
     def overloaded(self, state: State) -> bool:
@@ -265,6 +295,7 @@ class Workbench:
             totals = parent.totals.copy()
             tally(self.model.fleet, state.power, changed, totals)
         objective = score = evaluator.objective_of(self.model, state.load, totals)
+        score += self.calm * float(totals[CHANGES].sum())
         if self.inertia:
             score += self.inertia * int((state.power != self.previous).any(axis=1).sum())
         missing_kwh, hardship_kwh = self.avoidable_kwh(totals), 0.0

@@ -1,5 +1,6 @@
 """`islecharge plan`: one problem file in, one plan file out."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -35,6 +36,7 @@ def plan(
 
     typer.echo("Loading the planner; the first run compiles it, in under a minute.", err=True)
     planner.warm_up()
+    gc.freeze()  # Collecting among all that numba has loaded would outlast a small budget.
     found = planner.solve(
         problem,
         budget_ms=budget_ms,

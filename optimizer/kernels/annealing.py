@@ -4,9 +4,62 @@ import math
 
 import numpy as np
 
-from optimizer.kernels.compiler import inner, kernel
-from optimizer.kernels.layout import BIG, Ints
+from optimizer.kernels.compiler import inner, kernel, span
+from optimizer.kernels.layout import BIG, CHARGE_CAP, DISCHARGE_CAP, Fleet, Ints
 from optimizer.problem import Floats
+
+
+@kernel
+def least_gains(fleet: Fleet, needs: Floats, scratch: Floats) -> None:
+    """Add to needs[a, b] the least that batteries must gain in slots a..b - 1, in any plan.
+
+    At best a car is as full as it can be at a, and as empty as it may be at b.
+    """
+    fullest, emptiest, spent = scratch[0], scratch[1], scratch[2]
+    slots = len(needs) - 1
+    for car in fleet.cars:
+        caps = fleet.profiles[car.profile]
+        for t in range(slots + 1):
+            fullest[t] = spent[t] = 0.0
+            emptiest[t] = min(fleet.stays[car.stay].bottom_kwh, 0.0)
+        number = car.stay
+        for t in range(car.first, slots):
+            while number + 1 < car.stay_end and t >= fleet.stays[number].depart:
+                number += 1
+            here = t < car.last
+            most_kwh = fullest[t] + min(car.max_kw, caps[CHARGE_CAP, t]) * car.gain * here
+            fullest[t + 1] = min(most_kwh, max(fleet.stays[number].top_kwh, 0.0))
+            spent[t + 1] = (
+                spent[t] + min(car.discharge_kw, caps[DISCHARGE_CAP, t]) * car.loss * here
+            )
+        for stay in fleet.stays[car.stay : car.stay_end]:
+            emptiest[stay.depart] = max(emptiest[stay.depart], stay.due_kwh)
+        for t in range(car.last - 1, car.first - 1, -1):
+            step_kwh = min(car.max_kw, caps[CHARGE_CAP, t]) * car.gain
+            emptiest[t] = max(emptiest[t], emptiest[t + 1] - step_kwh)
+        for t in range(slots):
+            emptiest[t + 1] = max(emptiest[t + 1], emptiest[t] - spent[t + 1] + spent[t])
+        for a in range(car.last):
+            row, full_kwh, before_kwh = needs[a], fullest[a], spent[a]
+            for b in span(a + 1, slots + 1):
+                row[b] += max(emptiest[b] - full_kwh, before_kwh - spent[b])
+
+
+@inner
+def starves(trial: Ints, path: Ints, gains: Floats, needs: Floats, so_far: Floats) -> bool:
+    """Whether some stretch in which `trial` runs fewer sets than `path` leaves too little room."""
+    first, last = len(path), -1
+    for t in range(len(path)):
+        so_far[t + 1] = so_far[t] + gains[t, trial[t]]
+        if trial[t] < path[t]:
+            first, last = min(first, t), t
+    for a in range(last, -1, -1):
+        row, least_kwh = needs[a], BIG
+        for b in span(max(a, first) + 1, len(so_far)):
+            least_kwh = min(least_kwh, so_far[b] - row[b])
+        if least_kwh < so_far[a]:
+            return True
+    return False
 
 
 @inner
@@ -52,6 +105,9 @@ def anneal(
     sums: Floats,
     starts: Floats,
     running: int,
+    gains: Floats,
+    needs: Floats,
+    so_far: Floats,
     paths: Ints,
     heat: float,
     moves: int,
@@ -59,8 +115,9 @@ def anneal(
 ) -> float:
     """Minimise starts + the largest over j of (sums[0, j] + sum over t of cuts[t, path[t], j]).
 
+    Batteries gain at most gains[t, stage] in a slot, and no stretch may fall short of `needs`.
     Starts from paths[0] and leaves the best there. paths[1] is a second parent; the last two rows
-    of `paths` and the last of `sums` are scratch.
+    of `paths` and the last of `sums` are scratch, as is the zeroed `so_far`.
     """
     np.random.seed(seed)
     best, donor, path, trial = paths[0], paths[1], paths[2], paths[3]
@@ -89,7 +146,7 @@ def anneal(
         if worst > allowed:
             continue
         worst += start_cost(trial, starts, running)
-        if worst <= allowed:
+        if worst <= allowed and not (len(needs) and starves(trial, path, gains, needs, so_far)):
             value, held, tried = worst, tried, held
             for t in range(len(path)):
                 path[t] = trial[t]

@@ -41,6 +41,10 @@ def inner(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     return cast(Callable[Arguments, Result], njit(no_cpython_wrapper=True)(function))
 
 
+ONE = np.uint64(1)
+"""Keeps an index from `span` unsigned."""
+
+
 def span(start: int, stop: int) -> range:
     """An unsigned range. Loops over it skip the test for negative indices, and so vectorise."""
     return range(np.uint64(start), np.uint64(stop))

@@ -115,8 +115,9 @@ RULE = record(
 # the gain after each slot within lower..upper; low..high narrows power for one solve. bottom, top
 # and due are the stays' values by slot, and floor is the convex stand-in for bottom.
 REPLY = record(
-    whole="first last slots two_way nested cramped fair",
-    real="gain loss min_kw present_kw worth change ramp damping scarcity spare_kwh guess",
+    whole="first last slots two_way nested cramped fair best_fits best_changes",
+    real="gain loss min_kw max_kw present_kw worth change ramp damping scarcity spare_kwh guess"
+    " best_cost best_missed",
     per_slot="buy buy_curve buy_give sell sell_curve sell_give lowest highest low high bottom top"
     " floor due lower upper level old power best scratch pin_slot pin_kwh",
 )

@@ -23,7 +23,7 @@ from optimizer.problem import Floats
 def pose_battery(reply: Record, car: Record, stays: Records, rule: Record) -> None:
     reply.first, reply.last = car.first, car.last
     reply.gain, reply.loss = car.gain, car.loss
-    reply.min_kw, reply.present_kw = car.min_kw, car.present_kw
+    reply.min_kw, reply.max_kw, reply.present_kw = car.min_kw, car.max_kw, car.present_kw
     reply.two_way = car.discharge_kw > 0
     reply.nested = reply.two_way or car.stay_end > car.stay + 1
     reply.scarcity = car.priority / max(car.need_kwh, 1e-3)
@@ -92,14 +92,17 @@ def pose_price(
 ) -> None:
     """Add a parabola above the row's penalty, (price + stiffness x excess)₊² / 2 stiffness.
 
-    Where the car could not bring that penalty above zero, nothing is added.
+    Beyond the slope `ceiling` the penalty is straight. Where it stays straight, or zero, whatever
+    the car does, so does what is added.
     """
     charging, discharging = link.charging, link.discharging
     for t in span(reply.first, reply.last):
         own = max(reply.old[t], 0.0) * charging - min(reply.old[t], 0.0) * discharging
         most = max(reply.highest[t] * charging, -reply.lowest[t] * discharging)
         push = price[t] + stiffness * (usage[t] - upper[t] + margin_kw)
-        curve = stiffness if push + stiffness * (most - own) > 0 else 0.0
+        least = min(reply.highest[t] * charging, -reply.lowest[t] * discharging)
+        bends = (push + stiffness * (most - own) > 0) & (push + stiffness * (least - own) < ceiling)
+        curve = stiffness if bends else 0.0
         slope = min(max(push, 0.0), ceiling) - curve * own
         reply.buy[t] += slope * charging
         reply.buy_curve[t] += curve * charging**2

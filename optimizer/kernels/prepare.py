@@ -122,11 +122,12 @@ def link_rows(
     """Fill `rows` with the sides of limits that could bind, scaled to a largest weight of 1.
 
     `sides` is every upper bound and then every lower bound negated. `most` is zeroed scratch of
-    shape (3, sides). The first `bands` rows are left to the caller, and hold plus and minus the
+    shape (4, sides). The first `bands` rows are left to the caller, and hold plus and minus the
     fleet's power. Returns the number of rows.
     """
     limits = len(sides) // 2
     reach, largest, row_of = most[0], most[1], most[2]
+    step = most[3]  # If positive, the side's sum is always a multiple of this.
     for index in range(len(fleet.cars)):
         car = fleet.cars[index]
         for member in range(start[index], start[index + 1]):
@@ -134,6 +135,8 @@ def link_rows(
                 side, signed = limit[member] + half * limits, weight[member] * (1 - 2 * half)
                 reach[side] += max(signed * car.max_kw, -signed * car.discharge_kw)
                 largest[side] = max(largest[side], abs(signed))
+                own = abs(signed) * car.max_kw
+                step[side] = own if car.on_off and step[side] in (0.0, own) else -1.0
     count = bands
     for side in range(len(sides)):
         tightest = BIG
@@ -142,7 +145,10 @@ def link_rows(
         row_of[side] = -1
         if reach[side] > tightest:
             for slot in range(sides.shape[1]):
-                rows.upper[count, slot] = min(sides[side, slot], reach[side] * 9) / largest[side]
+                upper = min(sides[side, slot], reach[side] * 9)  # Finite, and far out of reach.
+                if step[side] > 0:
+                    upper = math.floor(upper / step[side] + 1e-9) * step[side]
+                rows.upper[count, slot] = upper / largest[side]
             row_of[side] = count
             count += 1
     used = 0

@@ -1,6 +1,6 @@
 """From a convex reply to one that the car can follow, and what any row costs it."""
 
-from optimizer.kernels.compiler import inner, span
+from optimizer.kernels.compiler import ONE, inner, span
 from optimizer.kernels.layout import BIG, TINY_KW, TINY_KWH, Record
 from optimizer.kernels.measure import CHANGE_KW
 from optimizer.kernels.valley import fill_valleys, penalty
@@ -8,32 +8,52 @@ from optimizer.kernels.valley import fill_valleys, penalty
 
 @inner
 def slot_cost(reply: Record, t: int, kw: float) -> float:
-    if kw >= 0:
-        modelled = kw * (reply.buy[t] + reply.buy_curve[t] * kw / 2)
-    else:
-        modelled = kw * (reply.sell[t] + reply.sell_curve[t] * kw / 2)
+    up, down = max(kw, 0.0), min(kw, 0.0)
+    modelled = up * (reply.buy[t] + reply.buy_curve[t] * up / 2)
+    modelled += down * (reply.sell[t] + reply.sell_curve[t] * down / 2)
     return float(modelled - reply.damping * (kw - reply.old[t]) ** 2 / 2)
 
 
 @inner
 def appraise(reply: Record) -> tuple[float, float, bool]:
     """For `power`: its cost (BIG if the car cannot follow it), its penalty, and whether it fits."""
-    cost = missed = gained_kwh = moved_kw = 0.0
-    before_kw, fits, sound = reply.present_kw, True, True
-    for t in span(reply.first, reply.last):
+    first, last = reply.first, reply.last
+    cost = gained_kwh = 0.0
+    unfit = unsound = 0
+    for t in span(first, last):
         kw = reply.power[t]
-        cost += slot_cost(reply, t, kw) + reply.change * (abs(kw - before_kw) > CHANGE_KW)
-        cost += reply.ramp * (kw - reply.old[t] - moved_kw) ** 2 * (t > 0)
-        before_kw, moved_kw = kw, kw - reply.old[t]
+        cost += slot_cost(reply, t, kw)
         gained_kwh += min(kw * reply.gain, kw * reply.loss)
-        fits &= (kw >= reply.lowest[t] - TINY_KW) & (kw <= reply.highest[t] + TINY_KW)
-        sound &= (kw == 0) | (abs(kw) >= reply.min_kw - TINY_KW)
-        sound &= (kw <= 0) | (gained_kwh <= reply.top[t] + TINY_KWH)
-        sound &= (kw >= 0) | (gained_kwh >= reply.bottom[t] - TINY_KWH)
-        if reply.due[t] > gained_kwh:
-            missed += penalty(reply, reply.due[t] - gained_kwh)
-    cost += reply.ramp * moved_kw**2 * (reply.last < reply.slots)
-    return cost if sound else BIG, missed, fits
+        unfit += (kw < reply.lowest[t] - TINY_KW) | (kw > reply.highest[t] + TINY_KW)
+        unsound += (kw != 0) & (abs(kw) < reply.min_kw - TINY_KW)
+    cost += reply.change * changes_of(reply)
+    if reply.ramp:
+        moved_kw = 0.0
+        for t in span(first, last):
+            cost += reply.ramp * (reply.power[t] - reply.old[t] - moved_kw) ** 2 * (t > 0)
+            moved_kw = reply.power[t] - reply.old[t]
+        cost += reply.ramp * moved_kw**2 * (last < reply.slots)
+    if reply.nested:
+        missed = gained_kwh = 0.0
+        for t in span(first, last):
+            kw = reply.power[t]
+            gained_kwh += min(kw * reply.gain, kw * reply.loss)
+            unsound += (kw > 0) & (gained_kwh > reply.top[t] + TINY_KWH)
+            unsound += (kw < 0) & (gained_kwh < reply.bottom[t] - TINY_KWH)
+            if reply.due[t] > gained_kwh:
+                missed += penalty(reply, reply.due[t] - gained_kwh)
+    else:
+        unsound += gained_kwh > max(reply.top[last - 1], 0.0) + TINY_KWH
+        missed = penalty(reply, reply.due[last - 1] - gained_kwh)
+    return BIG if unsound else cost, missed, unfit == 0
+
+
+@inner
+def changes_of(reply: Record) -> int:
+    changes = int(abs(reply.power[reply.first] - reply.present_kw) > CHANGE_KW)
+    for t in span(reply.first + 1, reply.last):
+        changes += abs(reply.power[t] - reply.power[t - ONE]) > CHANGE_KW
+    return changes
 
 
 @inner
@@ -106,33 +126,3 @@ def round_to_floor(reply: Record, dither: float) -> None:
         reply.low[t], reply.high[t] = low, high
         reply.lower[t], reply.upper[t] = least_kwh, most_kwh
     fill_valleys(reply, 0.0)
-
-
-@inner
-def merge_runs(reply: Record) -> None:
-    """Level neighbouring slots of `power` to their mean where that costs less than a change."""
-    runs = 0  # Run k starts at pin_slot[k] and has the power pin_kwh[k].
-    for t in range(reply.first, reply.last):
-        start, kw = t, reply.power[t]
-        while runs and kw * reply.pin_kwh[runs - 1] > 0:
-            before, before_kw = int(reply.pin_slot[runs - 1]), reply.pin_kwh[runs - 1]
-            mean_kw = (before_kw * (start - before) + kw * (t + 1 - start)) / (t + 1 - before)
-            if abs(kw - before_kw) > TINY_KW:
-                extra = 0.0
-                for slot in span(before, t + 1):
-                    was_kw = before_kw if slot < start else kw
-                    extra += slot_cost(reply, slot, mean_kw) - slot_cost(reply, slot, was_kw)
-                    late = mean_kw < before_kw and slot < t and reply.due[slot] > -BIG
-                    if late or not reply.lowest[slot] <= mean_kw <= reply.highest[slot]:
-                        extra = BIG
-                if extra + reply.ramp * 4 * (kw - before_kw) ** 2 >= reply.change:
-                    break
-            start, kw, runs = before, mean_kw, runs - 1
-        reply.pin_slot[runs], reply.pin_kwh[runs] = start, kw
-        runs += 1
-    stop = reply.last
-    for run in range(runs - 1, -1, -1):
-        start = int(reply.pin_slot[run])
-        for slot in span(start, stop):
-            reply.power[slot] = reply.pin_kwh[run]
-        stop = start

@@ -1,14 +1,15 @@
 """A sweep: cars take turns, each replying to the rest."""
 
+from optimizer.kernels.choosing import follow
 from optimizer.kernels.compiler import inner, kernel, span
+from optimizer.kernels.dual import bound_term, slot_dual
 from optimizer.kernels.layout import (
     BIG,
     BOUND,
     CHARGE_CAP,
     DISCHARGE_CAP,
     RELAX,
-    RESTORE,
-    TINY_KW,
+    ROUND,
     YIELD,
     Costs,
     Fleet,
@@ -18,7 +19,6 @@ from optimizer.kernels.layout import (
     Rows,
     State,
 )
-from optimizer.kernels.measure import CHANGE_KW
 from optimizer.kernels.posing import (
     finish_posing,
     pose_battery,
@@ -26,123 +26,12 @@ from optimizer.kernels.posing import (
     pose_price,
     pose_room,
 )
-from optimizer.kernels.rounding import appraise, merge_runs, round_to_floor
-from optimizer.kernels.switching import switching_reply
 from optimizer.kernels.valley import convex_reply
 from optimizer.problem import Floats
 
-
-@inner
-def slot_dual(reply: Record, t: int, raised: float) -> float:
-    """The least cost of slot t, its price `raised`, if stored energy is traded at `level`."""
-    level, shift = reply.level[t], reply.damping * reply.old[t] + raised
-    value = min(reply.buy[t] + shift - level * reply.gain, 0.0) * reply.highest[t]
-    if reply.two_way:
-        value += max(reply.sell[t] + shift - level * reply.loss, 0.0) * reply.lowest[t]
-    return float(value)
-
-
-@inner
-def dual_value(reply: Record) -> float:
-    """The dual of the car's linear problem at `level`: a lower bound, whatever those levels are."""
-    value = 0.0
-    for t in span(reply.first, reply.last):
-        value += slot_dual(reply, t, 0.0)
-        drop = reply.level[t] - (reply.level[t + 1] if t + 1 < reply.last else 0.0)
-        if drop > 0:
-            above_kwh = max(reply.due[t] - reply.floor[t], 0.0)
-            value += drop * reply.floor[t] + min(drop, reply.worth) * above_kwh
-        else:
-            value += drop * max(reply.top[t], 0.0)
-    return value
-
-
-@inner
-def shape_of(reply: Record) -> tuple[float, float, int, int]:
-    """For `power`: its sum, its sum of squares, its changes, and its slots of discharge."""
-    total_kw = squares = 0.0
-    changes, discharging, before_kw = 0, 0, reply.present_kw
-    for t in span(reply.first, reply.last):
-        kw = reply.power[t]
-        total_kw, squares = total_kw + kw, squares + kw * kw
-        changes += abs(kw - before_kw) > CHANGE_KW
-        discharging += kw < 0
-        before_kw = kw
-    return total_kw, squares, changes, discharging
-
-
-@inner
-def keep(reply: Record) -> None:
-    for t in span(reply.first, reply.last):
-        reply.best[t] = reply.power[t]
-
-
-@inner
-def follow(reply: Record, car: Record, rule: Record, table: Floats) -> float:
-    """Put in `best` the row that the car should follow, and return what that gains.
-
-    On entry `best` is its row of the previous plan.
-    """
-    anchored = True
-    for t in span(reply.first, reply.last):
-        anchored &= abs(reply.best[t] - reply.old[t]) <= TINY_KW
-        reply.power[t] = reply.old[t]
-    old_cost, old_missed, old_fits = appraise(reply)
-    if rule.mode == RESTORE:
-        if anchored:
-            return 0.0
-        for t in span(reply.first, reply.last):
-            reply.power[t] = reply.best[t]
-        cost, missed, fits = appraise(reply)
-        gain = old_cost - cost + (old_missed - missed) + rule.inertia
-        return gain if fits and gain > 0 else 0.0
-
-    best_cost, best_missed, best_fits = BIG, 0.0, False
-    slots_in, slots_out = reply.slots, (shape_of(reply)[3] + 2) * reply.two_way
-    in_kw, out_kw = car.max_kw, car.discharge_kw
-    # Candidates in turn: switching (0), valley filling (1), its rounding (2), and for fewer
-    # changes, merged runs (3) and blocks at one power (4).
-    attempt = 0 if car.on_off else 1
-    while attempt < 5:
-        if attempt == 0 or attempt == 4:
-            if switching_reply(reply, in_kw, out_kw, slots_in, slots_out, table) >= BIG:
-                attempt += 1
-                continue
-        elif attempt == 1:
-            convex_reply(reply)
-        elif attempt == 2:
-            round_to_floor(reply, rule.dither)
-        else:
-            merge_runs(reply)
-        cost, missed, fits = appraise(reply)
-        better = cost - best_cost < best_missed - missed
-        if cost < BIG and (fits > best_fits or (fits == best_fits and better)):
-            best_cost, best_missed, best_fits = cost, missed, fits
-            keep(reply)
-        if attempt == 1 and cost >= BIG:
-            attempt = 2
-            continue
-        if attempt == 0 or attempt == 4 or car.on_off or reply.change == 0:
-            break
-        total_kw, squares, changes, discharging = shape_of(reply)
-        if changes <= 2 or (attempt == 3 and (discharging or total_kw < reply.min_kw)):
-            break
-        if attempt == 3:
-            slots_in = min(round(total_kw**2 / squares), int(total_kw / max(reply.min_kw, 1e-3)))
-            slots_in = max(slots_in + (total_kw > slots_in * car.max_kw + TINY_KW), 1)
-            in_kw, slots_out = total_kw / slots_in, 0
-        attempt = 4 if attempt == 3 else 3
-
-    if best_cost >= BIG:  # Only rounding errors lead here. An idle car breaks no rule of its own.
-        for t in span(reply.first, reply.last):
-            reply.best[t] = 0.0
-        return BIG * (old_cost >= BIG or not old_fits)
-    if old_cost >= BIG:
-        return BIG
-    if not old_fits:
-        return BIG * (rule.mode != YIELD or best_missed <= old_missed)
-    gain = old_cost - best_cost + (old_missed - best_missed) - rule.inertia * anchored
-    return gain if best_fits and gain > 0 else 0.0
+Repriced = tuple[float, float, float, float]
+"""Over the excesses that moved a price: the largest in kW, their cost at that price, and their
+penalty. Then the sum of price x excess over all rows."""
 
 
 @kernel
@@ -189,7 +78,10 @@ def sweep(
                 pose_room(reply, link, usage, upper)
             else:
                 price = state.price[link.row]
-                pose_price(reply, link, usage, upper, price, ceiling, stiffness, rule.margin_kw)
+                steep = stiffness
+                if mode >= ROUND and ceiling < BIG:  # A true cost: keep its kink sharp.
+                    steep = max(stiffness, ceiling * 10 / max(car.max_kw, 1e-3))
+                pose_price(reply, link, usage, upper, price, ceiling, steep, rule.margin_kw)
         finish_posing(reply, mode)
         reply.guess, reply.change = state.level[index], costs.change + rule.calm
 
@@ -215,24 +107,6 @@ def sweep(
             total += gain
             move(reply, row, state.load, state.usage, links)
     return total
-
-
-@inner
-def bound_term(reply: Record, car: Record, change: float, served: int, table: Floats) -> float:
-    single = car.stay_end == car.stay + 1
-    reply.change = change * single  # Between stays, replies count changes that do not count.
-    if car.on_off:
-        most_out = reply.slots * reply.two_way
-        value = switching_reply(reply, car.max_kw, car.discharge_kw, reply.slots, most_out, table)
-        if value < BIG / 2:
-            for t in span(reply.first, reply.last):
-                value += reply.damping * reply.old[t] ** 2 / 2
-            return value
-    convex_reply(reply)
-    must_start = (
-        car.need_kwh > CHANGE_KW * reply.slots * car.gain and car.present_kw == 0 and served
-    )
-    return dual_value(reply) + (change if must_start else 0.0)
 
 
 @inner
@@ -268,13 +142,9 @@ def assign(
 
 
 @kernel
-def reprice(rows: Rows, state: State, step: float, margin_kw: float) -> tuple[float, float, float]:
-    """Move each price by `step` x its row's excess, within zero and its ceiling.
-
-    Returns the largest excess in kW that raised a price, the cost of all excess and slack that
-    moved a price, and the sum of price x excess.
-    """
-    worst_kw = unsettled = priced = 0.0
+def reprice(rows: Rows, state: State, step: float, margin_kw: float) -> Repriced:
+    """Move each price by `step` x its row's excess, within zero and its ceiling."""
+    worst_kw = unsettled = movement = priced = 0.0
     for row in range(len(state.price)):
         price, usage, upper = state.price[row], state.usage[row], rows.upper[row]
         ceiling = rows.ceiling[row]
@@ -283,6 +153,7 @@ def reprice(rows: Rows, state: State, step: float, margin_kw: float) -> tuple[fl
             price[t] = min(max(before + step * (excess_kw + margin_kw), 0.0), ceiling)
             moved_kw = (price[t] - before) / step
             worst_kw = max(worst_kw, moved_kw)
-            unsettled += price[t] * abs(moved_kw)
+            unsettled += (ceiling if moved_kw > 0 and ceiling < BIG else price[t]) * abs(moved_kw)
+            movement += step * moved_kw**2 / 2
             priced += price[t] * excess_kw
-    return worst_kw, unsettled, priced
+    return worst_kw, unsettled, movement, priced

@@ -56,7 +56,7 @@ def switching_reply(
     in_kwh, out_kwh = in_kw * reply.gain, out_kw * reply.loss
     ceiling_kwh = max(reply.top[reply.last - 1], 0.0) + TINY_KWH
     floor_kwh = min(reply.bottom[first], 0.0) - TINY_KWH
-    most_out = min(most_out, length)
+    most_out = int(min(most_out, length, (length * in_kwh - floor_kwh) / (in_kwh + out_kwh)))
     most_in = int(min(most_in, length, (ceiling_kwh + most_out * out_kwh) / in_kwh))
     # table[((slot x rows + discharged) x columns + charged) x 3 + last] is the cost to go.
     rows, columns = most_out + 2, most_in + 2

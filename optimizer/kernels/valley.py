@@ -13,8 +13,9 @@ from optimizer.kernels.layout import BIG, TINY_KWH, Record
 EXACT_KWH = 1e-9
 # The marginal worth of a missing kWh, in units of `worth`, rises from 1 by up to FAIR_RISE with the
 # share of its need that a car lacks, and by BELOW_MINIMUM more under its minimum charge.
-FAIR_RISE = 2.0
-BELOW_MINIMUM = 4.0
+# The rise is less than a round trip through a battery loses, so fairness wastes no energy.
+FAIR_RISE = 0.1
+BELOW_MINIMUM = 1.0
 
 
 @inner
@@ -181,9 +182,13 @@ def penalty(reply: Record, missing_kwh: float) -> float:
 def fair_level(reply: Record) -> float:
     """The level at which a kWh costs what the next missing one is worth: hardship's slope."""
     under, over = reply.worth, reply.worth * (1 + FAIR_RISE + BELOW_MINIMUM)
-    for _ in range(18):
+    for _ in range(20):
         level = (under + over) / 2
-        missing_kwh = missing_at(reply, level)
+        if reply.nested:
+            missing_kwh = missing_at(reply, level)
+        else:
+            gained_kwh = gain_at(reply, reply.first, reply.last, level)[0]
+            missing_kwh = max(reply.due[reply.last - 1] - gained_kwh, 0.0)
         share = reply.scarcity * missing_kwh
         rise = FAIR_RISE * share / (1 + share)
         rise += BELOW_MINIMUM * (missing_kwh > reply.spare_kwh + TINY_KWH)
