@@ -5,6 +5,7 @@ import queue
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import optimizer
 from gateway.core.schedule import SLOT_H, SLOT_S, slot_of
@@ -16,10 +17,11 @@ from optimizer.feeder import FeederPlan
 from optimizer.feeder.network import farthest_bus
 
 
-def make_plan(settings: Settings, snapshot: Snapshot) -> Plan:
-    problem, budget_ms = snapshot.problem, settings.planner.budget_ms
+def make_plan(settings: Settings, snapshot: Snapshot, **effort: Any) -> Plan:
+    """`effort` are options of `optimizer.solve`, in place of the settings' time budget."""
+    problem, effort = snapshot.problem, effort or {"budget_ms": settings.planner.budget_ms}
     if settings.feeder is None:
-        return optimizer.solve(problem, budget_ms=budget_ms, previous=snapshot.previous)
+        return optimizer.solve(problem, previous=snapshot.previous, **effort)
     buses = {supply.id: supply.bus for supply in settings.supplies if supply.bus}
     network = settings.feeder.network
     return feeder.solve(
@@ -29,9 +31,9 @@ def make_plan(settings: Settings, snapshot: Snapshot) -> Plan:
         demand_kw=snapshot.demand_kw,
         # The snapshot does not say where the cars out of reach are.
         fixed_kw={farthest_bus(network, buses.values()): snapshot.unsteered_kw},
-        step_kw=[seat.connector.kw_per_amp for seat in snapshot.seats],
-        budget_ms=budget_ms,
+        step_kw=[seat.kw_per_amp for seat in snapshot.seats],
         previous=snapshot.previous,
+        **effort,
     )
 
 

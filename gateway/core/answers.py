@@ -142,7 +142,7 @@ def lapse_verdicts(site: Site, charger: Charger, now_s: float) -> None:
 
 def follow_limit(site: Site, connector: Connector, now_s: float, *, scheduled: bool) -> None:
     """Note the limit now in force, and when it last fell or rose."""
-    was_a = connector.limit_a
+    was_a, was_running = connector.limit_a, connector.running(now_s)
     connector.limit_a, connector.next_a = accepted_a(connector, slot_of(now_s))[:2].tolist()
     session, amps = connector.session, connector.limit_a
     if session is None or amps == was_a:
@@ -153,12 +153,7 @@ def follow_limit(site: Site, connector: Connector, now_s: float, *, scheduled: b
         if site.settle_s(connector.charger):
             connector.falling_a = max(connector.falling_a, abs(was_a))
         connector.surging &= amps > 0
-        # A start called off before its handover was over stopped nothing.
-        if (
-            amps == 0
-            and not session.rest
-            and not (connector.resumed and now_s < connector.raised_s)
-        ):
+        if amps == 0 and not session.rest and (was_running or was_a < 0):
             session.pauses += 1
             site.save(session)
     else:

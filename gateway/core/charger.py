@@ -13,6 +13,7 @@ from gateway.settings.model import ChargerSettings, Purpose
 
 NEVER = -math.inf
 OVERDUE_S = 5
+CAR_START_S = 2
 MOST_PERIODS = 24
 # A longer transaction id cannot be named in a profile.
 MAX_REF = 36
@@ -266,6 +267,10 @@ class Connector:
         return not charger.clock_trusted or (
             standing and (charger.relative or self.max_periods == 1)
         )
+
+    def running(self, now_s: float) -> bool:
+        """Whether the car may be drawing. Until then, calling a start off is no pause."""
+        return self.limit_a > 0 and (self.drew or now_s >= self.raised_s + CAR_START_S)
 
     def steerable(self, now_s: float) -> bool:
         """Whether a lower limit can be counted on to take effect soon."""

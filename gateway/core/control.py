@@ -7,6 +7,7 @@ for what to store and publish.
 from hashlib import sha256
 
 from gateway.core import chargers, transactions
+from gateway.core.adoption import adopt
 from gateway.core.alarms import review_alarms
 from gateway.core.answers import take_answer
 from gateway.core.changes import Changes, Stored
@@ -24,7 +25,7 @@ from gateway.core.schedule import slot_of
 from gateway.core.session import Session
 from gateway.core.signals import site_signals
 from gateway.core.site import Site
-from gateway.core.snapshot import Snapshot, adopt, take_snapshot
+from gateway.core.snapshot import Snapshot, take_snapshot
 from gateway.learning.habits import Habits
 from gateway.learning.outlook import Outlook
 from gateway.settings import Settings

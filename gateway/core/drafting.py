@@ -68,8 +68,12 @@ def _fit_a(wanted_a: int, room_a: int, least_a: int) -> int:
 def _tail_a(connector: Connector, draft: Draft, near: int, missing_kwh: float) -> list[int]:
     tail = [0] * (PROFILE_SLOTS - near)
     session, need = connector.session, connector.need
-    if session is None or need is None or session.rest or not session.authorized:
+    if session is None or need is None or not session.authorized:
         return tail
+    if session.rest:
+        # The default has its share in any case, and staying on it saves a profile each lease.
+        pairs = zip(draft.wanted_a[near:], draft.room_a[near:], strict=False)
+        return [amps if amps <= min(draft.default_a, room) else 0 for amps, room in pairs]
     least_a, amp_slot_kwh = connector.car_min_a, connector.kw_per_amp * SLOT_H
     charging = np.flatnonzero(np.array(draft.wanted_a[near:]) > 0)
     first, last = (int(charging[0]), int(charging[-1])) if len(charging) else (0, 0)

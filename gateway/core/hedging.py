@@ -12,19 +12,20 @@ import numpy as np
 
 from gateway.core.ledger import Floats
 from gateway.core.schedule import SLOT_H
-from optimizer import Problem
+from optimizer import Problem, Vehicle
 
 # The penalty stands this many spreads above the dearest slot when a share LOSS may go unserved.
-SPREADS = 6.0
+SPREADS = 10.0
 LOSS = 0.015
 STEEPNESS = 1.4
 MOST_SPREADS = 1e4
 # The setting is held to by feedback: see `adjusted`.
-CAUTION_GAIN = 0.12
-MOST_CAUTION = 1.5
+CAUTION_GAIN = 0.15
+MOST_CAUTION = 2.0
 # Where an objective is nearly the same in all slots, shifting a kWh is worth this share of it.
 FLAT_SHARE = 0.05
 FUEL_SHARE = 0.25
+GONE_CHANCE = 0.25
 
 
 def loss_per_kwh(problem: Problem, load_kw: Floats, service: float, caution: float) -> Floats:
@@ -50,6 +51,13 @@ def loss_per_kwh(problem: Problem, load_kw: Floats, service: float, caution: flo
     spreads = SPREADS * (LOSS / max(1 - service, 1e-9)) ** STEEPNESS * math.exp(caution)
     loss: Floats = min(spreads, MOST_SPREADS) * (spread or 1.0) + price.max() - price
     return loss
+
+
+def hedge(vehicle: Vehicle, staying: Floats, loss: Floats) -> None:
+    vehicle.slot_cost_per_kwh = (1 - staying) * loss
+    # Under scarcity, its share must not be put where it has most likely left.
+    needed = math.ceil(vehicle.capacity_kwh / vehicle.max_kw / SLOT_H)
+    vehicle.depart = min(max(int((staying > GONE_CHANCE).sum()), needed), len(staying))
 
 
 def adjusted(

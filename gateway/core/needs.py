@@ -16,6 +16,16 @@ FILLED_KWH = 0.5
 DONE_KWH = 0.01
 # A state of charge older than this many meter intervals is unknown.
 SOC_INTERVALS = 5
+STATED = ("driver", "car")
+
+
+def current_need(site: Site, connector: Connector, session: Session, now_s: float) -> Need:
+    """Assess it again, unless only a new word from the driver or the car could change it."""
+    need, wish = connector.need, session.wish
+    stated = need and need.departure_source in STATED and need.energy_source in STATED
+    if not (need and stated) or wish.v2g or need.target_soc or wish.target_soc is not None:
+        need = connector.need = assess(site, connector, session, now_s)
+    return need
 
 
 def assess(site: Site, connector: Connector, session: Session, now_s: float) -> Need:
@@ -99,7 +109,10 @@ def learn_visit(site: Site, connector: Connector | None, session: Session, at_s:
         if habit and need.departure_source == "habit" and session.authorized:
             # Count only what charging at once would have delivered.
             hours = (at_s - session.started_s) / 3600
-            most_kwh = max(connector.car_max_a * connector.kw_per_amp * hours - got_kwh, 0)
+            most_kw = connector.car_max_a * connector.kw_per_amp
+            if need.open_ended:
+                most_kw = min(most_kw, site.habits.brief_kw)
+            most_kwh = max(most_kw * hours - got_kwh, 0)
             if session.rest or connector.still_since_s is not None:
                 missed_kwh = 0
             elif need.open_ended:

@@ -14,14 +14,13 @@ SHORTEST_RUN = (0, 4, 2)
 FORCED_SHARE = 0.15
 
 
-def spared(connector: Connector, amps: list[int], pauses_left: int) -> list[int]:
+def spared(connector: Connector, now_s: float, amps: list[int], pauses_left: int) -> list[int]:
     """The planned amps, without a pause or a start, now or next, that is not worth its while."""
-    left = min(max(pauses_left, 0), 2)
-    if not left and connector.limit_a > 0:
+    left, running = min(max(pauses_left, 0), 2), connector.running(now_s)
+    if (amps[0] > 0) == (amps[1] > 0) == running or (running and not left):
         return amps
-    least_a, running = connector.car_min_a, connector.limit_a > 0
-    place = 0
-    while place < 2 and place < len(amps):
+    least_a, place = connector.car_min_a, 0
+    while place < 2:
         run = _run(amps, place)
         rest = amps[place + run :]
         if (amps[place] > 0) != running and any(rest):

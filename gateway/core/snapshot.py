@@ -1,85 +1,102 @@
-"""The site as a planning problem, and a plan back into each connector's planned amps."""
+"""The site as a planning problem."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 
-from gateway.core import hedging, pausing
+from gateway.core import hedging
 from gateway.core.charger import Connector, Need
 from gateway.core.exposure import accepted_a
 from gateway.core.fleet_plan import FleetPlan
 from gateway.core.ledger import HELD, WORST, Floats, Ledger
-from gateway.core.needs import DONE_KWH, assess, capacity_kwh, remaining_kwh
+from gateway.core.needs import DONE_KWH, current_need, remaining_kwh
 from gateway.core.schedule import SLOT_H, SLOT_S, slot_of
-from gateway.core.session import Session
+from gateway.core.seats import Seat, take_seat, vehicle_for
 from gateway.core.site import Site
-from gateway.core.wanted import TIGHT_S, laxity_s
-from optimizer import Genset, Limit, Plan, Problem, Supply, Vehicle
-
-HURRIED_PRIORITY = 4.0
-GONE_CHANCE = 0.25
-# Missing less than this is rounding, not a shortfall.
-SHORTFALL_KWH = 0.05
+from optimizer import Genset, Limit, Problem, Supply
 
 
-@dataclass(slots=True)
-class Seat:
-    """A connector as it was when the snapshot was taken."""
-
-    connector: Connector
-    session: Session
-    revision: int
-    remaining_kwh: float
-
-
-@dataclass(slots=True)
+@dataclass
 class Snapshot:
-    """All that the planner sees. `problem` and `previous` share nothing with the live site."""
+    """All that the planner sees.
 
-    problem: Problem
-    previous: dict[str, Floats]
+    Taking one only gathers numbers. `problem` and `previous` are built on first use, from nothing
+    that the live site can change, so the planner's thread does that work.
+    """
+
     trigger: str
     taken_s: float
     seats: list[Seat]
     demand_kw: Floats
     pv_kw: Floats
     unsteered_kw: Floats
+    _bare: Problem
+    _last: FleetPlan | None
+    _expected_load_kw: Floats
+    _service: float
+    _caution: float
+
+    @cached_property
+    def problem(self) -> Problem:
+        slots = len(self.demand_kw)
+        vehicles = [vehicle_for(seat, self.taken_s, slots) for seat in self.seats]
+        problem = replace(self._bare, vehicles=vehicles)
+        if any(seat.habit for seat in self.seats):
+            loss = hedging.loss_per_kwh(
+                problem, self._expected_load_kw, self._service, self._caution
+            )
+            for seat, vehicle in zip(self.seats, vehicles, strict=True):
+                if seat.habit:
+                    hedging.hedge(vehicle, seat.habit.staying(self.taken_s, slots), loss)
+        return problem
+
+    @cached_property
+    def previous(self) -> dict[str, Floats]:
+        if self._last is None:
+            return {}
+        age = slot_of(self.taken_s) - slot_of(self._last.start_s)
+        rows = _moved_on(self._last.plan.power_kw, age, len(self.demand_kw))
+        return {car.id: row for car, row in zip(self._last.problem.vehicles, rows, strict=True)}
 
 
 def take_snapshot(site: Site, ledger: Ledger, now_s: float, trigger: str) -> Snapshot:
     settings, slot = site.settings, slot_of(now_s)
     slots = settings.planner.horizon_hours * 4 + 1
     forecast = site.outlook.predict(now_s, slot * SLOT_S, slots)
-    seats, vehicles, unsteered_kw = [], [], np.zeros(slots)
+    seats, unsteered_kw = [], np.zeros(slots)
     for connector in site.connectors:
         if (session := connector.session) is None:
             continue
-        need = connector.need = assess(site, connector, session, now_s)
+        need = current_need(site, connector, session, now_s)
         remaining = remaining_kwh(site, connector, session, need)
-        connector.shortfall_kwh, connector.shortfall_cause = 0.0, None
         if session.rest or not session.authorized:
             connector.plan_due_s = now_s
         elif not connector.charger.online or connector.purpose is None:
             unsteered_kw += _unsteered_kw(connector, need, now_s, remaining, slots)
         elif remaining > DONE_KWH or need.discharge_a:
-            seats.append(Seat(connector, session, connector.revision, remaining))
-            vehicles.append(_vehicle(site, seats[-1], need, now_s, slots))
+            seats.append(take_seat(site, connector, session, need, remaining, now_s))
+            continue
         else:
             connector.plan_due_s = now_s
+        if connector.shortfall_kwh:
+            connector.shortfall_kwh, connector.shortfall_cause = 0.0, None
+            site.changes.connectors[connector] = None
 
-    previous = _previous(site, slot, slots)
-    load_kw = forecast.demand_kw - forecast.pv_kw + unsteered_kw
-    for vehicle in vehicles:
-        load_kw += previous.get(vehicle.id, 0.0)
+    last, load_kw = site.plan, forecast.demand_kw - forecast.pv_kw
+    if last and 0 <= (age := slot - slot_of(last.start_s)) < slots:
+        load_kw += _moved_on(np.array(last.ev_kw), age, slots)
+    else:
+        last = None
     coming_kw = site.habits.arrivals.expected_kw(now_s, load_kw)
     supplies, limits = _supplies(site, ledger, seats)
-    problem = Problem(
+    bare = Problem(
         slot_minutes=SLOT_S / 60,
         demand_kw=forecast.demand_kw + unsteered_kw + coming_kw,
         pv_kw=forecast.pv_kw,
-        vehicles=vehicles,
+        vehicles=[],
         # Cars that may yet come shape the load, but take no room from those that are here.
         max_load_kw=settings.island.max_load_kw * (1 - settings.guard.margin) + coming_kw,
         fleet_limit_kw=np.maximum(_fleet_limit_kw(site, now_s, slots) - unsteered_kw, 0),
@@ -96,133 +113,25 @@ def take_snapshot(site: Site, ledger: Ledger, now_s: float, trigger: str) -> Sna
         wear_per_kwh=settings.planner.wear_per_kwh,
         change_cost=settings.planner.change_cost,
     )
-    _hedge(site, problem, seats, load_kw + coming_kw, now_s)
     return Snapshot(
-        problem, previous, trigger, now_s, seats, forecast.demand_kw, forecast.pv_kw, unsteered_kw
+        trigger,
+        now_s,
+        seats,
+        forecast.demand_kw,
+        forecast.pv_kw,
+        unsteered_kw,
+        bare,
+        last,
+        load_kw + coming_kw,
+        settings.drivers.service,
+        site.latches.caution,
     )
 
 
-def adopt(site: Site, now_s: float, snapshot: Snapshot, plan: Plan) -> FleetPlan:
-    slot, prompt = slot_of(snapshot.taken_s), snapshot.trigger in ("operator", "forecast", "limit")
-    for row, seat in enumerate(snapshot.seats):
-        connector, need = seat.connector, seat.connector.need
-        if connector.session is not seat.session or connector.revision != seat.revision or not need:
-            continue
-        amps = plan.power_kw[row] / connector.kw_per_amp
-        tight = laxity_s(connector, need, seat.remaining_kwh, now_s) < TIGHT_S + SLOT_S
-        whole_a = np.ceil(amps - 0.01) if tight else np.rint(amps)
-        connector.planned_a, connector.planned_slot = whole_a.astype(int).tolist(), slot
-        if not (need.discharge_a or tight or need.departure_source == "habit"):
-            left = site.settings.guard.max_pauses - seat.session.pauses
-            connector.planned_a = pausing.spared(connector, connector.planned_a, left)
-        connector.prompt |= prompt
-        missing_kwh = _shortfall_kwh(seat, need, snapshot.taken_s, plan, row)
-        if missing_kwh > SHORTFALL_KWH:
-            connector.shortfall_kwh = missing_kwh
-            connector.shortfall_cause = plan.shortfall_cause[row] or "max_kw"
-        site.changes.connectors[connector] = None
-    ev_kw = plan.power_kw.sum(axis=0) + snapshot.unsteered_kw
-    pv_kw = site.signals["pv_kw"].fresh(now_s)
-    return FleetPlan(
-        start_s=slot * SLOT_S,
-        made_s=now_s,
-        trigger=snapshot.trigger,
-        problem=snapshot.problem,
-        plan=plan,
-        demand_kw=snapshot.demand_kw.tolist(),
-        pv_kw=snapshot.pv_kw.tolist(),
-        ev_kw=ev_kw.tolist(),
-        load_kw=(snapshot.demand_kw - snapshot.pv_kw + ev_kw).tolist(),
-        measured_kw=None if site.demand_kw is None else site.demand_kw - (pv_kw or 0),
-    )
-
-
-def _shortfall_kwh(seat: Seat, need: Need, now_s: float, plan: Plan, row: int) -> float:
-    """What will be missing when the car leaves. A guess cannot be fallen short of."""
-    if need.open_ended or need.departure_source not in ("driver", "car"):
-        return 0.0
-    ends_s = (slot_of(now_s) + 1 + np.arange(plan.power_kw.shape[1])) * SLOT_S
-    if need.departure_s > ends_s[-1]:
-        return float(plan.shortfall_kwh[row])
-    hours = (np.minimum(ends_s, need.departure_s) - np.maximum(ends_s - SLOT_S, now_s)).clip(
-        0
-    ) / 3600
-    most_kwh = seat.connector.car_max_a * seat.connector.kw_per_amp * hours.sum()
-    if plan.shortfall_kwh[row] <= SHORTFALL_KWH:
-        return float(seat.remaining_kwh - most_kwh)
-    return float(seat.remaining_kwh - plan.power_kw[row] @ hours)
-
-
-def _vehicle(site: Site, seat: Seat, need: Need, now_s: float, slots: int) -> Vehicle:
-    connector, session, energy_kwh = seat.connector, seat.session, seat.remaining_kwh
-    max_kw = connector.car_max_a * connector.kw_per_amp
-    min_kw = connector.car_min_a * connector.kw_per_amp
-    gone_h = now_s % SLOT_S / 3600
-    depart = slot_of(need.departure_s) - slot_of(now_s)
-    laxity = laxity_s(connector, need, energy_kwh, now_s)
-    hurried = session.wish.mode == "now" or need.departure_s <= now_s
-    # The planner takes the present slot to be whole, so add what the car drew, or with no time to
-    # spare could have drawn, in the part that is gone.
-    if _by_habit(seat):
-        energy_kwh += max(connector.limit_a, 0) * connector.kw_per_amp * gone_h * (energy_kwh > 0)
-        depart = slots
-    elif laxity < TIGHT_S and energy_kwh > 0:
-        energy_kwh += max_kw * gone_h
-        at_most = math.ceil(energy_kwh / max_kw / SLOT_H)
-        depart = at_most if hurried else min(max(at_most, depart), depart + 1)
-        if at_most >= depart:
-            energy_kwh = max(depart, 1) * max_kw * SLOT_H
-    elif energy_kwh > 0:
-        energy_kwh += max(connector.limit_a, 0) * connector.kw_per_amp * gone_h
-    if depart > slots:
-        energy_kwh *= slots / depart
-
-    vehicle = Vehicle(
-        id=str(session.id),
-        arrive=0,
-        depart=min(max(depart, 1), slots),
-        # In energy alone: a battery that holds just the need, and a slot at the least current more.
-        capacity_kwh=(size_kwh := max(energy_kwh, 0) + min_kw * SLOT_H),
-        soc=0.0,
-        target_soc=max(energy_kwh, 0) / size_kwh,
-        min_soc=0.0,
-        max_soc=1.0,
-        max_kw=max_kw,
-        min_kw=min_kw,
-        supply=connector.charger.settings.supply,
-        priority=HURRIED_PRIORITY if session.wish.mode == "now" else 1.0,
-        present_kw=connector.limit_a * connector.kw_per_amp,
-    )
-    if need.discharge_a >= connector.car_min_a and session.soc is not None and laxity >= TIGHT_S:
-        size_kwh, efficiency = capacity_kwh(site, session), site.settings.drivers.efficiency
-        target_soc = min(max(session.soc + energy_kwh * efficiency / size_kwh, 0), 1)
-        vehicle.capacity_kwh, vehicle.efficiency = size_kwh, efficiency
-        vehicle.soc, vehicle.target_soc = session.soc, target_soc
-        vehicle.min_soc = min(need.floor_soc + 0.02, target_soc)
-        vehicle.max_soc = min(max(target_soc, session.soc) + min_kw * SLOT_H / size_kwh, 1)
-        vehicle.discharge_kw = need.discharge_a * connector.kw_per_amp
-    return vehicle
-
-
-def _by_habit(seat: Seat) -> bool:
-    need = seat.connector.need
-    return need is not None and need.departure_source == "habit" and seat.session.wish.mode != "now"
-
-
-def _hedge(site: Site, problem: Problem, seats: list[Seat], load_kw: Floats, now_s: float) -> None:
-    """Give each car with no stated departure the cost of its perhaps having left."""
-    loss = None
-    for seat, vehicle in zip(seats, problem.vehicles, strict=True):
-        session = seat.session
-        if _by_habit(seat) and (habit := site.habits.prospect(session.tag, session.started_s)):
-            if loss is None:
-                service = site.settings.drivers.service
-                loss = hedging.loss_per_kwh(problem, load_kw, service, site.latches.caution)
-            staying = habit.staying(now_s, len(load_kw))
-            vehicle.slot_cost_per_kwh = (1 - staying) * loss
-            # Under scarcity, its share must not be put where it has all but surely left.
-            needed = math.ceil(vehicle.capacity_kwh / vehicle.max_kw / SLOT_H)
-            vehicle.depart = min(max(int((staying > GONE_CHANCE).sum()), needed), len(load_kw))
+def _moved_on(power_kw: Floats, age: int, slots: int) -> Floats:
+    moved_kw, kept_kw = np.zeros((*power_kw.shape[:-1], slots)), power_kw[..., age : age + slots]
+    moved_kw[..., : kept_kw.shape[-1]] = kept_kw
+    return moved_kw
 
 
 def _unsteered_kw(
@@ -239,6 +148,8 @@ def _unsteered_kw(
 
 def _supplies(site: Site, ledger: Ledger, seats: list[Seat]) -> tuple[list[Supply], list[Limit]]:
     """Each limit, less what the connectors outside the plan hold of it."""
+    if not site.settings.supplies:
+        return [], []
     held_a = ledger.amps[:, HELD, WORST, :1].repeat(2, axis=1)
     held_a[[seat.connector.index for seat in seats]] = 0
     taken = ledger.totals(held_a)
@@ -299,14 +210,3 @@ def _running_sets(site: Site) -> int | None:
         return None
     rated_kw = np.cumsum([genset.rated_kw for genset in gensets])
     return int(np.abs(rated_kw - running_kw).argmin()) + 1
-
-
-def _previous(site: Site, slot: int, slots: int) -> dict[str, Floats]:
-    if site.plan is None or not 0 <= (age := slot - slot_of(site.plan.start_s)) < slots:
-        return {}
-    power_kw = np.zeros((len(site.plan.problem.vehicles), slots))
-    kept_kw = site.plan.plan.power_kw[:, age : age + slots]
-    power_kw[:, : kept_kw.shape[1]] = kept_kw
-    return {
-        vehicle.id: row for vehicle, row in zip(site.plan.problem.vehicles, power_kw, strict=True)
-    }

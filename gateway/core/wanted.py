@@ -65,10 +65,18 @@ def wanted_a(
     if session.draws_a:
         most_a = min(session.draws_a + SLACK_A, connector.max_a)
         amps = [most_a if a >= session.draws_a else a for a in amps]
-    worn = session.pauses >= site.settings.guard.max_pauses and connector.limit_a > 0
-    sleepy = session.woken_kwh is not None
-    if worn or sleepy or connector.charger.settings.quirks.never_pause:
-        amps = _unbroken(connector, amps, remaining_kwh)
+    if session.woken_kwh is not None or connector.charger.settings.quirks.never_pause:
+        return _unbroken(connector, amps, remaining_kwh)
+    # The schedule runs by itself, so it must not hold more pauses than are left.
+    left, running = site.settings.guard.max_pauses - session.pauses, connector.running(now_s)
+    for ahead, wanted in enumerate(amps):
+        if running and not wanted:
+            if left <= 0:
+                owed_kwh = remaining_kwh - sum(amps[1:ahead]) * connector.kw_per_amp * SLOT_H
+                rest = _unbroken(connector, amps[ahead:], math.inf if need.open_ended else owed_kwh)
+                return amps[:ahead] + rest
+            left -= 1
+        running = wanted > 0
     return amps
 
 

@@ -13,6 +13,9 @@ MEMORY_S = 12 * 24 * HOUR_S  # short, because fleets grow and visitors come and 
 STAY_EDGES_H = [3, 7, 18]
 LONGEST_H = 36
 FRESH_SLOTS = 4
+# Counted in full they would level the valleys, and hide from the cars that are here where those
+# lie; yet when they do come, they will make way.
+COUNTED_SHARE = 0.7
 CAR_KW = 7.0
 LEAST_KWH = 0.3
 OTHER_DAYS_SHARE = 0.05  # a first weekend is taken to be like the week before it
@@ -70,7 +73,7 @@ class Arrivals:
                 most_kw = max(cohort.cars * CAR_KW, cohort.energy_kwh * SLOTS_PER_HOUR / stay)
                 energy_kwh = cohort.energy_kwh * len(stay_kw) / stay
                 stay_kw += fill_valley(stay_kw, np.full(len(stay_kw), most_kw), energy_kwh)
-        return total_kw - load_kw
+        return COUNTED_SHARE * (total_kw - load_kw)
 
     def _cohorts(self, slot: int) -> list[Cohort]:
         if slot * SLOT_S <= self._first_s:

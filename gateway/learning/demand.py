@@ -34,13 +34,15 @@ class Demand:
         self._error_kw = self._daily_kw = 0.0
         # Where the shape is only the typical day, or from another season, it is moved as a whole.
         self._offset_kw: float | None = None
+        self._off_stale = False  # an error against such a shape says nothing of the fresh parts
 
     def learn(self, slot: int, kw: float) -> None:
         week = week_slot(self._zone, slot)
         day = week % SLOTS_PER_DAY
         above_kw = kw - self._day_kw[day]
         self._daily_kw *= math.exp((self._last - slot) / SLOTS_PER_DAY)
-        if slot - self._seen[day] > STALE_SLOTS:
+        self._off_stale = bool(slot - self._seen[day] > STALE_SLOTS)
+        if self._off_stale:
             self._days[day] = 0
             fresh = self._offset_kw is None or slot - self._last > STALE_SLOTS
             before_kw = above_kw if fresh else self._offset_kw
@@ -62,26 +64,25 @@ class Demand:
     def predict(self, first: int, count: int, live: tuple[int, float] | None) -> Floats:
         """`live` is the slot under way and what was last measured in it."""
         since, error_kw, offset_kw = self._last, self._error_kw, self._offset_kw or 0.0
+        off_stale = self._off_stale
         if live:
             since, kw = live
             expected_kw, stale = self._shape(since, 1)
             error_kw = kw - expected_kw[0]
-            if stale[0]:
+            if off_stale := bool(stale[0]):
                 if self._offset_kw is None or since - self._last > STALE_SLOTS:
                     offset_kw = error_kw
                 error_kw -= offset_kw
         slots = first + np.arange(count)
         shape_kw, stale = self._shape(first, count)
-        passing = np.exp(-np.maximum(slots - since, 0) / PASSING_SLOTS)
-        lasting_kw = (
-            LASTING_SHARE * error_kw * np.exp(-np.maximum(slots - since, 0) / LASTING_SLOTS)
-        )
-        lasting_kw += (
-            DAILY_SHARE * self._daily_kw * np.exp(-abs(slots - self._last) / LASTING_SLOTS)
-        )
-        forecast_kw = shape_kw + stale * offset_kw + passing * error_kw + (1 - passing) * lasting_kw
-        result: Floats = np.maximum(forecast_kw, 0.0)
-        return result
+        ahead = np.maximum(slots - since, 0)
+        passing, lasting = np.exp(-ahead / PASSING_SLOTS), np.exp(-ahead / LASTING_SLOTS)
+        carried_kw = error_kw * (passing + (1 - passing) * lasting * LASTING_SHARE)
+        if off_stale:
+            carried_kw *= stale
+        daily_kw = DAILY_SHARE * self._daily_kw * np.exp(-abs(slots - self._last) / LASTING_SLOTS)
+        forecast_kw: Floats = shape_kw + stale * offset_kw + carried_kw + (1 - passing) * daily_kw
+        return np.maximum(forecast_kw, 0.0)
 
     def _shape(self, first: int, count: int) -> tuple[Floats, Floats]:
         week = week_slots(self._zone, first, count)

@@ -1,5 +1,6 @@
 """What a car that tells us nothing will probably need, from its tag's history and the site's."""
 
+import math
 from collections import deque
 from zoneinfo import ZoneInfo
 
@@ -15,7 +16,10 @@ DRIVER_SESSIONS = 50
 SITE_WEIGHT = 1.5  # the site's energies count as this many sessions of the driver's own
 SITE_QUANTILES = (np.arange(50) + 0.5) / 50
 CUT_SHORT_FACTOR = 1.2  # a car that left unfilled wanted somewhat more than it got
-LEAST_KWH = 0.1  # any less was a failed start, not a visit
+FAILED_START_S = 300  # gone this soon with next to no energy, it was no visit
+LEAST_KWH = 0.1
+BRIEF_S = 3 * 3600
+BRIEF_MARGIN = 1.25  # over the mean, since brief visits too were sometimes held back
 # Beyond these the oldest are dropped, so that visitors' tags cannot fill the memory.
 MOST_DRIVERS = 10_000
 MOST_PROSPECTS = 10_000
@@ -26,6 +30,10 @@ class _History:
         self.stays = stays.Stays(levels, sessions)
         self.energies_kwh = deque[float](maxlen=sessions)
 
+    @property
+    def usual_kwh(self) -> float:
+        return sum(self.energies_kwh) / max(len(self.energies_kwh), 1)
+
 
 class Habits:
     """Tags are the same in any letter case."""
@@ -35,6 +43,7 @@ class Habits:
         self._zone = zone
         self._site = _History(stays.SITE_LEVELS, SITE_SESSIONS)
         self._site_summary: tuple[Floats, Floats] | None = None
+        self._brief = deque[tuple[float, float]](maxlen=200)  # kWh and hours
         self._drivers: dict[str, _History] = {}
         self._prospects: dict[tuple[str, float], Prospect] = {}
 
@@ -44,8 +53,11 @@ class Habits:
         """Take a finished session. `filled` means that the car had all that it wanted."""
         key = (tag or "").casefold()
         self._prospects.pop((key, arrival_s), None)
-        if not (departure_s > arrival_s and energy_kwh >= LEAST_KWH):
+        stay_s, charged = departure_s - arrival_s, energy_kwh >= LEAST_KWH
+        if stay_s <= (0 if charged else FAILED_START_S):
             return
+        if stay_s < BRIEF_S:
+            self._brief.append((energy_kwh, stay_s / 3600))
         first = int(arrival_s // SLOT_S)
         count = int(departure_s // SLOT_S) - first + 1
         stayed = stays.cells(self._zone, arrival_s, first, min(count, stays.LONGEST_SLOTS))
@@ -58,12 +70,21 @@ class Habits:
                 del self._drivers[next(iter(self._drivers))]
         for history in histories:
             history.stays.learn(stayed, left=count <= stays.LONGEST_SLOTS)
-            history.energies_kwh.append(energy_kwh * (1 if filled else CUT_SHORT_FACTOR))
+            # A car cut short of the usual says nothing of what it wanted.
+            if charged and (filled or energy_kwh >= history.usual_kwh):
+                history.energies_kwh.append(energy_kwh * (1 if filled else CUT_SHORT_FACTOR))
         self.arrivals.learn(arrival_s, departure_s, energy_kwh)
 
     @property
     def usual_kwh(self) -> float:
-        return sum(self._site.energies_kwh) / len(self._site.energies_kwh)
+        return self._site.usual_kwh
+
+    @property
+    def brief_kw(self) -> float:
+        """How fast brief visits take energy: many cars are slower than their chargers."""
+        hours = sum(hours for _, hours in self._brief)
+        taken_kwh = sum(kwh for kwh, _ in self._brief)
+        return BRIEF_MARGIN * taken_kwh / hours if len(self._brief) >= 10 else math.inf
 
     def forget(self, tag: str) -> None:
         """Erase a tag. The site's totals, which name nobody, keep its share."""

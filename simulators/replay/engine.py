@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Literal
 
-import optimizer
 from gateway.core.changes import Stored
 from gateway.core.commands import SetWish
 from gateway.core.control import LONGEST_STAY_S, Control
 from gateway.core.events import TOTAL, Abilities, Outcome, Reading, Transaction
 from gateway.core.schedule import SLOT_S
 from gateway.history_file import with_history_file
+from gateway.planning import make_plan
 from gateway.settings import Settings
 from gateway.settings.model import Quirks, SignalSettings, SignalsSettings
 from simulators.replay.outlet import Outlet
@@ -28,6 +28,7 @@ GAP = 0.01
 MOST_PASSES = 6
 # A car that has stopped goes on reporting for this long, so that the core can see it rest.
 STILL_REPORTS_S = 2 * SLOT_S
+METER_INTERVAL_S = 3600
 MOST_WISH_KWH = 1000
 
 
@@ -46,6 +47,7 @@ class _Stay:
     outlet: Outlet
     ref: str | None
     active_s: float
+    reported_s: float = -math.inf
     reported: tuple[float, float] = (math.nan, math.nan)
 
 
@@ -131,7 +133,6 @@ class _Engine:
             connector=visit.connector,
             tag=session.driver,
             meter_wh=outlet.register_wh,
-            status="Charging",
         )
         ref = self._control.transaction(now_s, visit.charger, start).ref
         self._stays[outlet] = _Stay(visit, outlet, ref, now_s)
@@ -157,9 +158,7 @@ class _Engine:
             self._measure()
             if snapshot := control.snapshot(self._now_s):
                 # No time budget, so that the same files give the same result on any machine.
-                plan = optimizer.solve(
-                    snapshot.problem, generations=GENERATIONS, gap=GAP, previous=snapshot.previous
-                )
+                plan = make_plan(control.site.settings, snapshot, generations=GENERATIONS, gap=GAP)
                 control.planned(self._now_s, snapshot, plan)
                 self._run.plans += 1
             if not self._guard() and control.site.trigger is None:
@@ -184,11 +183,14 @@ class _Engine:
         record, now_s, ev_kw = self._scenario.record, self._now_s, 0.0
         for outlet, stay in self._stays.items():
             kw = outlet.power_kw(now_s)
-            if (kw, outlet.register_wh) != stay.reported or kw:
-                stay.active_s = now_s
-            if now_s - stay.active_s <= (0 if outlet.wanted_kwh else STILL_REPORTS_S):
-                self._report(stay)
             ev_kw += kw
+            if kw or (kw, outlet.register_wh) != stay.reported:
+                stay.active_s = now_s
+            stirring = now_s - stay.active_s <= (0 if outlet.wanted_kwh else STILL_REPORTS_S)
+            overdue = outlet.wanted_kwh and now_s - stay.reported_s >= METER_INTERVAL_S
+            # A car takes longer to start than its first profile takes to come.
+            if (stirring or overdue) and stay.visit.session.arrival_s < now_s:
+                self._report(stay)
         row = int((now_s - record.start_s) // record.step_s)
         # Sun beyond the island's load is curtailed: a station cannot take power in.
         load_kw, sun_kw = float(record.demand_kw[row]) + ev_kw, float(record.pv_kw[row])
@@ -201,7 +203,7 @@ class _Engine:
         kw = outlet.power_kw(now_s)
         if not outlet.wanted_kwh and stay.reported[1] != outlet.register_wh:
             self._control.status(now_s, outlet.charger, outlet.number, "SuspendedEV")
-        stay.reported = (kw, outlet.register_wh)
+        stay.reported_s, stay.reported = now_s, (kw, outlet.register_wh)
         reading = Reading(power_kw={TOTAL: kw}, import_wh=outlet.register_wh)
         self._control.meter(now_s, outlet.charger, outlet.number, stay.ref, [reading])
 
@@ -212,7 +214,7 @@ def _at_replay_pace(settings: Settings) -> Settings:
     return settings.model_copy(
         update={
             "signals": SignalsSettings(**dict.fromkeys(SignalsSettings.model_fields, signal)),
-            "ocpp": settings.ocpp.model_copy(update={"meter_interval_s": 3600}),
+            "ocpp": settings.ocpp.model_copy(update={"meter_interval_s": METER_INTERVAL_S}),
             "guard": settings.guard.model_copy(update={"settle_s": 0}),
             "drivers": settings.drivers.model_copy(update={"accept_unknown_tags": True}),
             "supplies": tuple(s.model_copy(update={"meter": None}) for s in settings.supplies),
