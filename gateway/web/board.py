@@ -35,13 +35,17 @@ class Alarm(TypedDict):
 
 
 class Overview(TypedDict):
-    """`island` is the payload of that MQTT topic. `alarms` holds the first of `alarm_count`."""
+    """`island` is the payload of that MQTT topic. `alarms` holds the first of `alarm_count`.
+
+    `station_limit_kw` is `max_load_kw`, or less if the sets now running allow less.
+    """
 
     time: str | None
     site: str
     timezone: str
     health: health.Health
     island: Json
+    max_load_kw: float
     station_limit_kw: float | None
     fleet: fleet.FleetCounts
     supplies: list[fleet.SupplyState]
@@ -86,6 +90,7 @@ class Board:
             "timezone": site.settings.site.timezone,
             "health": self.health(),
             "island": island_state(site, now_s),
+            "max_load_kw": site.settings.island.max_load_kw,
             "station_limit_kw": rounded(station_limit_kw(site), 1),
             "fleet": fleet.fleet_counts(glances),
             "supplies": fleet.supplies_state(

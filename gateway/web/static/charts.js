@@ -103,7 +103,7 @@ export class LoadChart {
       Math.min(Math.max(now - (narrow ? 10 : 24) * HOUR_S, known), now - HOUR_S),
       now + (narrow ? 16 : 23.75) * HOUR_S,
     ];
-    const limitKw = this.#overview.station_limit_kw, cap = this.#overview.island.limit;
+    const { max_load_kw: limitKw, station_limit_kw: runningKw, island: { limit: cap } } = this.#overview;
     const all = SERIES.flatMap(([key]) => load[key]);
     const top = Math.max(limitKw, ...all) * 1.08;
     const own = { color: colour("accent"), width: 2.75 };
@@ -122,6 +122,10 @@ export class LoadChart {
     ];
     if ((now - range[0]) / (range[1] - range[0]) * this.#node.clientWidth > 100) {
       annotations.push(label("← measured", now, 1, "dim", { yref: "paper", yanchor: "top", xanchor: "right", xshift: -4 }));
+    }
+    if (runningKw < limitKw - 1) {
+      shapes.push(level(runningKw, now, now + 2 * HOUR_S, "bad"));
+      annotations.push(label(`${number(runningKw)} kW with the sets now running`, now, runningKw, "bad", { xshift: 4 }));
     }
     if (cap) {
       const until = Math.min(cap.until ? seconds(cap.until) : Infinity, range[1]);

@@ -6,7 +6,7 @@ import { HOUR_S, moment, seconds, ticks } from "./time.js";
 
 const AXIS_PX = 22;
 const MOST_PX = 330;
-const NAMED_ROW_PX = 14;
+const NAMED_ROW_PX = 13;
 
 export class Timeline {
   #canvas = $("#timeline");
