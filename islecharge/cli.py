@@ -1,26 +1,33 @@
 """The `islecharge` program."""
 
-import importlib
 import os
-import pkgutil
 import sys
 
 import typer
 
-from islecharge import commands
+from islecharge.commands.backup import backup
+from islecharge.commands.check import check
+from islecharge.commands.demo import demo
+from islecharge.commands.init import init
+from islecharge.commands.inspect import inspect
+from islecharge.commands.plan import plan
+from islecharge.commands.replay import replay
+from islecharge.commands.run import run
+from islecharge.commands.sessions import sessions
+from islecharge.commands.simulate import simulate
+from islecharge.commands.study import study
 from readers.errors import InputError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-
-
-@app.callback()
-def islecharge() -> None:
-    """Smart charging for island microgrids."""
-
-
-for module in pkgutil.iter_modules(commands.__path__):
-    command = importlib.import_module(f"{commands.__name__}.{module.name}")
-    app.command()(getattr(command, module.name))
+app = typer.Typer(
+    help="Smart charging for island microgrids.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    # Loading Rich would take longer than all the rest of --help.
+    rich_markup_mode=None,
+)
+for command in (demo, init, check, run, simulate, sessions, backup, plan, replay, study, inspect):
+    app.command()(command)
 
 
 def main() -> None:

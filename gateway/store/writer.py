@@ -23,7 +23,7 @@ T = TypeVar("T")
 Waiter = Callable[[bool], None]
 
 RETRY_S = 1
-HUNG_S = 5
+HUNG_S = 10
 # While the disk fails these pile up. None was acknowledged, so the chargers still have them.
 MAX_WAITING_ROWS = 20_000
 
@@ -55,7 +55,9 @@ class Store:
         self._unwritten = Changes()
         self._extra: list[Statement] = []
         self._waiters: list[Waiter] = []
-        self._writing_since_s: float | None = None
+        self._writing = False
+        # Kept by the thread, so that a busy event loop is not taken for a hung disk.
+        self._committing_since_s: float | None = None
         self._error: str | None = None
         self._failed_s = 0.0
 
@@ -86,13 +88,13 @@ class Store:
 
     @property
     def failure(self) -> str | None:
-        since_s = self._writing_since_s
+        since_s = self._committing_since_s
         hung = since_s is not None and time.monotonic() - since_s > HUNG_S
         return "the disk does not answer" if hung else self._error
 
     @property
     def busy(self) -> bool:
-        return self._writing_since_s is not None
+        return self._writing
 
     def write(self, changes: Changes, waiters: list[Waiter], extra: list[Statement]) -> None:
         """Each waiter is told whether all that came before it is on disk."""
@@ -104,7 +106,7 @@ class Store:
     async def close(self) -> None:
         self._failed_s = 0.0
         self._flush()
-        while self.busy and self.failure is None:
+        while self.busy and self.failure in (None, self._error):
             await asyncio.sleep(0.005)
         self._thread.shutdown(wait=False)
         self._reader.close()
@@ -132,10 +134,10 @@ class Store:
         if not (statements := records.statements(batch) + extra):
             self._tell(waiters, ok=True)
             return
-        self._unwritten, self._extra, self._writing_since_s = Changes(), [], time.monotonic()
+        self._unwritten, self._extra, self._writing = Changes(), [], True
 
         def finished(future: asyncio.Future[str | None]) -> None:
-            self._writing_since_s, self._error = None, future.result()
+            self._writing, self._error = False, future.result()
             if self._error:
                 self._failed_s = time.monotonic()
                 self._merge(batch)
@@ -156,6 +158,7 @@ class Store:
             waiter(ok)
 
     def _commit(self, statements: list[Statement]) -> str | None:
+        self._committing_since_s = time.monotonic()
         try:
             with self._db:
                 self._db.execute("BEGIN IMMEDIATE")
@@ -163,4 +166,6 @@ class Store:
                     self._db.execute(sql, values)
         except sqlite3.Error as error:
             return str(error)
+        finally:
+            self._committing_since_s = None
         return None
