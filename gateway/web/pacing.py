@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 T = TypeVar("T")
 
-TURN_S = 0.003
+TURN_S = 0.005
 LEAST_LIFE_S = 0.5
 # A result is kept this many times as long as it took, which bounds its share of the processor.
 LIFE = 20

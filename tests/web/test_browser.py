@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import math
 import re
+import tomllib
 from datetime import datetime
 from pathlib import Path
 from urllib.parse import quote
@@ -139,6 +140,10 @@ async def test_a_chargers_text_stays_text_and_fits_a_narrow_page(browser, rig):
     for part in ("#site", "#refused", "#alarms", "#connectors"):
         await expect(page.locator(part)).to_contain_text(MARKUP)
     assert await page.evaluate(FITS)
+    await page.context.grant_permissions(["clipboard-read"])
+    await page.get_by_role("button", name="Copy").tap()
+    copied = tomllib.loads(await page.evaluate("navigator.clipboard.readText()"))
+    assert copied["chargers"][0]["id"] == MARKUP + "2"
     await page.locator("#connectors button").tap()
     await expect(page.locator("#facts")).to_contain_text(MARKUP)
     assert await page.locator("img[onerror]").count() == 0

@@ -112,6 +112,7 @@ function show(detail) {
   };
   fill("#why", activityPill(detail.activity), el("b", null, sentence(state.reason)));
   fill("#facts", Object.entries(facts).map(([term, value]) => value && el("div", null, el("dt.dim.small", null, term), el("dd", null, value))));
+  $("#configure [name=key]").placeholder = detail.protocol === "1.6" ? "empty reads all" : "Component.Variable";
   for (const node of dialog.querySelectorAll("[data-needs]")) node.hidden = (node.dataset.needs === "car") !== Boolean(session);
   drawSchedule($("#schedule"), detail).then(() => ($("#schedule").style.visibility = ""));
   // The list holds still while a message is being read.
@@ -130,7 +131,7 @@ function message({ time, direction, frame }, _, all) {
     el(
       "details",
       null,
-      el("summary", null, el("span.dim", null, format(seconds(time), { timeStyle: "medium" }), direction === "in" ? " from it " : " to it "), title),
+      el("summary", null, el("span.dim", null, format(seconds(time), { timeStyle: "medium" }), direction === "in" ? " received " : " sent "), title),
       el("pre", null, JSON.stringify(frame, null, 1)),
     ),
   );

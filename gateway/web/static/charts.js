@@ -6,12 +6,20 @@ import { HOUR_S, moment, seconds, ticks } from "./time.js";
 export const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 const wash = (name, alpha) => colour(name) + Math.round(alpha * 255).toString(16).padStart(2, "0");
 
-// Plotly is large, so the rest of the page does not wait for it.
-const plotly = new Promise((loaded) => {
-  const script = el("script", { src: "/static/plotly.min.js" });
-  script.onload = () => loaded(window.Plotly);
-  document.head.append(script);
-});
+let loading;
+
+/** It is large, so the rest of the page is shown first. A failed load is tried again. */
+function plotly() {
+  return (loading ??= new Promise((settle) => {
+    const script = el("script", { src: "/static/plotly.min.js" });
+    script.onload = () => settle(window.Plotly);
+    script.onerror = () => {
+      script.remove();
+      settle((loading = null));
+    };
+    document.head.append(script);
+  }));
+}
 
 export function onRestyle(node, redraw) {
   new ResizeObserver(() => requestAnimationFrame(redraw)).observe(node);
@@ -20,8 +28,8 @@ export function onRestyle(node, redraw) {
 
 /** Time is in plain seconds, since Plotly's dates know no time zone. */
 async function draw(node, traces, [from, to], yaxis, extras = {}) {
-  const Plotly = await plotly;
-  if (!node.clientWidth) return;
+  const Plotly = await plotly();
+  if (!Plotly || !node.clientWidth) return;
   const marks = ticks(from, to, node.clientWidth);
   const axis = { fixedrange: true, gridcolor: wash("line", 0.7), zerolinecolor: colour("line") };
   const layout = {

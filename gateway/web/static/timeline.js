@@ -25,7 +25,8 @@ export class Timeline {
   }
 
   show(data) {
-    data.cars.sort((a, b) => seconds(a.departure) - seconds(b.departure));
+    if (data.time === this.#data?.time) return;
+    data.cars.sort((a, b) => (a.departure > b.departure) - (a.departure < b.departure));
     this.#data = data;
     this.#draw();
   }
@@ -57,8 +58,10 @@ export class Timeline {
     const to = Math.min(Math.max(seconds(cars.at(-1).departure) + HOUR_S / 2, now + 3 * HOUR_S), now + 24 * HOUR_S);
     const x = (at) => Math.round(left + ((Math.min(Math.max(at, from), to) - from) / (to - from)) * (width - left));
     const tones = Object.fromEntries(["line", "dim", "cars", "feed", "bad", "ink"].map((name) => [name, colour(name)]));
+    let inked;
     const box = (tone, alpha, x0, x1, y, tall) => {
-      Object.assign(pen, { fillStyle: tones[tone], globalAlpha: alpha });
+      if (tone !== inked) pen.fillStyle = tones[(inked = tone)];
+      pen.globalAlpha = alpha;
       pen.fillRect(x0, y, x1 - x0, tall);
     };
 
@@ -68,9 +71,13 @@ export class Timeline {
       const y = row * rowPx, start = seconds(car.start), arrives = seconds(car.started);
       const leaves = Math.max(seconds(car.departure), now);
       box("line", 0.6, x(arrives), x(leaves), y, tall);
-      car.power_kw.forEach((kw, slot) => {
-        const [x0, x1] = [slot, slot + 1].map((edge) => x(Math.min(Math.max(start + edge * slotS, arrives), leaves)));
-        if (kw) box(kw > 0 ? "cars" : "feed", Math.min(Math.sqrt(Math.abs(kw) / car.max_kw), 1), x0, x1, y, tall);
+      const edge = (slot) => x(Math.min(Math.max(start + slot * slotS, arrives), leaves));
+      let since = 0;
+      car.power_kw.forEach((kw, slot, all) => {
+        if (kw === all[slot + 1]) return;
+        const depth = Math.min(Math.sqrt(Math.abs(kw) / car.max_kw), 1);
+        if (kw) box(kw > 0 ? "cars" : "feed", depth, edge(since), edge(slot + 1), y, tall);
+        since = slot + 1;
       });
     });
     cars.forEach((car, row) => {
