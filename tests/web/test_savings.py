@@ -7,7 +7,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from gateway.core.changes import Changes, IslandRow
+from gateway.core.session import Session
 from gateway.settings import parse_settings
+from gateway.store.records import statements
 from gateway.store.schema import open_for_writing
 from gateway.views.load import load_state, savings
 from gateway.views.plug_and_charge import Burst, mean_kw
@@ -46,19 +49,20 @@ def test_charging_put_off_until_tomorrow_saves_no_fuel(settings):
 
 def test_a_car_that_has_left_is_moved_back_to_its_arrival_on_a_day_of_25_hours(settings, tmp_path):
     midnight_s = datetime(2026, 10, 25, tzinfo=ATHENS).timestamp()
+    session = Session(
+        id=1, charger="CP1", started_s=midnight_s, received_s=midnight_s, integral_wh=3680
+    )
+    session.ended_s = midnight_s + 6 * 3600
+    changes = Changes(sessions={1: session})
+    for slot in range(-1, 99):
+        ev_kw = 1.84 * (8 <= slot < 16)
+        aps_kw = {-1: 190, 0: 150}.get(slot, 100) + ev_kw
+        changes.island_rows.append(IslandRow(int(midnight_s) + 900 * slot, aps_kw, 0, ev_kw, None))
+    site = settings(chargers=[{"id": "CP1", "auth": False}])
     with closing(open_for_writing(tmp_path / "db")) as db:
-        for slot in range(-1, 99):
-            ev_kw = 1.84 * (8 <= slot < 16)
-            aps_kw = {-1: 190, 0: 150}.get(slot, 100) + ev_kw
-            row = (midnight_s + 900 * slot, aps_kw, 0, ev_kw)
-            db.execute("INSERT INTO island VALUES (?, ?, ?, ?, NULL, NULL)", row)
-        db.execute(
-            "INSERT INTO sessions VALUES (1, 'CP1', 1, '', ?1, ?1 + 2e4, 3.68, 0, 0, '', 0, '{}')",
-            (midnight_s,),
-        )
-        load = load_state(
-            db, settings(chargers=[{"id": "CP1", "auth": False}]), None, [], midnight_s + 99 * 900
-        )
+        for statement in statements(changes):
+            db.execute(*statement)
+        load = load_state(db, site, None, [], midnight_s + 99 * 900)
     assert load["plug_and_charge_kw"][:17] == [190, 157.4, 107.4, *[100] * 14]
     assert load["load_kw"][100:] == [None] * 97
     assert (load["today"]["peak_kw"], load["today"]["peak_avoided_kw"]) == (150, 7.4)
