@@ -45,7 +45,9 @@ def cases(folder: Path | None, days: int, only: str) -> Iterator[Case]:
         return
     listing = folder / "references.json"
     known = json.loads(listing.read_text()) if listing.exists() else {}
-    for path in sorted(set(folder.glob(f"*{only}*.json")) - {listing}):
+    for path in sorted(folder.glob("*.json")):
+        if path == listing or only not in path.stem:
+            continue
         kind = KINDS.get(path.stem, Kind(0, "", 0.0, speed_up=2))
         yield Case(path.stem, kind, read_problem(path), known.get(path.stem, {}))
 

@@ -5,7 +5,7 @@ not priced.
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -251,9 +251,7 @@ class Formulation:
                 program.put(rows[1:], (stage[:-1], 1))
 
 
-def convex(
-    problem: Problem, shortfall_kwh: float | None, timer: Callable[[], float] = time.perf_counter
-) -> Answer:
+def convex(problem: Problem, shortfall_kwh: float | None) -> Answer:
     """Clarabel on the relaxation: `min_kw` is ignored, and a fraction of a set may run."""
     program = Formulation(problem, shortfall_kwh, integer=False).program
     matrix, sides, (*ends, cost, square, _) = program.arrays()
@@ -270,9 +268,9 @@ def convex(
     data = sparse.diags(2 * square, format="csc"), cost, signed[finite].tocsc(), side[finite], cones
     settings = clarabel.DefaultSettings()
     settings.verbose = False
-    began = timer()
+    began = time.perf_counter()
     solution = clarabel.DefaultSolver(*data, settings).solve()
-    seconds = timer() - began
+    seconds = time.perf_counter() - began
     if not str(solution.status).endswith("Solved"):
         raise RuntimeError(f"Clarabel ended with {solution.status}")
     return Answer(

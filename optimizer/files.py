@@ -1,6 +1,7 @@
 """Problem files in and plan files out, as JSON."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import MISSING, fields
@@ -17,6 +18,7 @@ from readers.errors import InputError
 from readers.text import read_text
 
 MAX_FILE_MB = 64
+BROKEN_TEXT = re.compile(r"[\ud800-\udfff]")
 PARTS = {"vehicles": Vehicle, "supplies": Supply, "limits": Limit, "gensets": Genset, "stays": Stay}
 
 
@@ -74,6 +76,8 @@ class Reader:
                 values[key] = value
         for key in values.keys() & PARTS:
             values[key] = self.build_all(PARTS[key], values[key], place + key)
+        if isinstance(name := values.get("id"), str) and BROKEN_TEXT.search(name):
+            self.faults.append(f"{place}the id {name!a} has half a character; retype it")
         if "weights" in values and not isinstance(values["weights"], dict):
             self.faults.append(f"{place}weights is no object; give a number for each vehicle's id")
             values["weights"] = {}

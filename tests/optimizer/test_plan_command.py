@@ -102,6 +102,7 @@ def with_car(**changes):
         ({"supplies": [{"id": "a", "limit_kw": 5, "parent": "b"}]}, "its parent 'b' is unknown"),
         ({"limits": [{"id": "L", "weights": {"x": 1}, "upper": 1}]}, "the vehicle 'x' is unknown"),
         (with_car(id=7), "vehicles[0]: id is 7; give a name in quotes"),
+        (with_car(id="\ud800"), "has half a character"),
         (with_car(soc=50), "soc is 50; give a number from 0 to 1"),
         (with_car(soc=None), "soc is missing"),
         (with_car(max_kw="7.4"), 'max_kw is "7.4"'),
