@@ -123,8 +123,10 @@ class Relaxation:
         On/off cars that can discharge use up their overshoot, which the relaxation cannot see.
         """
         load_kw = plan.state.load
-        alike = np.exp(-(((load_kw[:, None] - load_kw) / (1.5 * self.bench.car_kw)) ** 2))
-        near = plan.state._replace(load=alike @ load_kw / alike.sum(axis=1), price=self.state.price)
+        for _ in range(5):  # Slots of like load draw together, to the level of their valley.
+            alike = np.exp(-(((load_kw[:, None] - load_kw) / self.bench.car_kw) ** 2))
+            load_kw = alike @ load_kw / alike.sum(axis=1)
+        near = plan.state._replace(load=load_kw, price=self.state.price)
         return Relaxation(self.bench, near).proof(served=plan.missing_kwh <= SAME_KWH)
 
     def converge(self, gap: float) -> tuple[Proof, float]:

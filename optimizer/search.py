@@ -22,6 +22,8 @@ NEARLY_LEAST = 1.005
 """Times the relaxation's shortfall, which no plan that cars can follow need reach."""
 NEARLY_FAIR = 0.02
 """The share of its need by which a car may miss its fair share in a plan that is kept."""
+MOST_SMOOTHED = 700
+"""Slots. Smoothing a load compares every slot with every other."""
 POLISHES = 2
 PATIENCE = 4
 """Generations without a worthwhile gain before the search gives up."""
@@ -73,7 +75,8 @@ class Search:
             if self.done(population.best):
                 break
             population.admit(population.polish(population.best))
-        if bench.switches_both_ways and not self.commitment and not self.done(population.best):
+        smoothable = bench.switches_both_ways and not self.commitment and slots <= MOST_SMOOTHED
+        if smoothable and not self.done(population.best):
             self.proofs.append(self.relaxation.proof_near(population.best))
         generations = self.evolve(population)
         best = population.best

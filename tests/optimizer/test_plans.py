@@ -192,3 +192,7 @@ def test_describing_a_problem_does_not_load_numba():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert printed.stdout == "False\n"
+
+
+def test_on_off_v2g_is_proven_near_optimal_despite_its_overshoot():
+    assert solve(generate("flatten_250_v2g_on_off", seed=1), generations=0).gap < 0.002
