@@ -95,9 +95,11 @@ class Engine:
     async def close(self) -> None:
         self.stopping = True
         self._planner.stop()
-        for task in self._tasks:
-            task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
+        # Once is not enough: `wait_for`, which aiomqtt uses, can swallow a cancellation.
+        while self._tasks:
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.wait(self._tasks, timeout=0.5)
         self._turn()
         self._closed = True
         await self.store.close()

@@ -3,7 +3,7 @@
 import asyncio
 import json
 import subprocess
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 
 import aiomqtt
 import pytest
@@ -179,3 +179,16 @@ async def test_an_outside_broker_is_joined_with_tls_and_a_password_and_meters_ar
             await meter.until("R/x/keepalive")
             await meter.client.publish("N/x/Power", '{"value":4120}')
             await meter.until("island", lambda island: island["pv_kw"] == 4.12)
+
+
+async def test_a_stop_ends_even_a_task_that_swallows_its_cancellation(rig):
+    async def stubborn():
+        with suppress(asyncio.CancelledError):
+            await asyncio.Event().wait()
+        await asyncio.Event().wait()
+
+    await rig.start()
+    task = rig.daemon.engine.spawn(stubborn())
+    await rig.settle()
+    await asyncio.wait_for(rig.stop(), 20)
+    assert task.cancelled()
