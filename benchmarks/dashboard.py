@@ -17,6 +17,7 @@ from simulators.site import running
 
 METER_S = 10
 READERS = 10
+ROUNDS = 6
 # As often as the page asks.
 POLLS_S = {"overview": 1, "load": 1.5, "connectors?limit=12": 2, "timeline": 2.5}
 
@@ -53,21 +54,27 @@ async def poll(url: str, every_s: float, delay_s: float) -> None:
             await asyncio.sleep(every_s)
 
 
-async def watched(
-    fleet: Fleet, url: str, readers: int, seconds: float, replies_s: list[float]
-) -> None:
-    polls = [
-        poll(f"{url}/api/{route}", every_s, every_s * reader / readers)
-        for reader in range(readers)
-        for route, every_s in POLLS_S.items()
-    ]
-    async with running(polls):
-        await asyncio.sleep(3)
-        replies_s.clear()
-        cpu_s = fleet.site.daemon.cpu_s
-        await asyncio.sleep(seconds)
-        share = (fleet.site.daemon.cpu_s - cpu_s) / seconds
-        print(f"{readers:2} dashboards: {share:.0%} of a core; OCPP replies {spread(replies_s)}")
+async def compare(fleet: Fleet, url: str, seconds: float, replies_s: list[float]) -> None:
+    """In alternate rounds, so that whatever else the daemon or the machine does falls on both."""
+    daemon = fleet.site.daemon
+    heard_s: dict[int, list[float]] = {0: [], READERS: []}
+    cpu_s = dict.fromkeys(heard_s, 0.0)
+    for readers in [*heard_s] * ROUNDS:
+        polls = [
+            poll(f"{url}/api/{route}", every_s, every_s * reader / readers)
+            for reader in range(readers)
+            for route, every_s in POLLS_S.items()
+        ]
+        async with running(polls):
+            await asyncio.sleep(1)
+            replies_s.clear()
+            before_s = daemon.cpu_s
+            await asyncio.sleep(seconds / ROUNDS)
+            cpu_s[readers] += daemon.cpu_s - before_s
+            heard_s[readers] += replies_s
+    for readers, values_s in heard_s.items():
+        share = cpu_s[readers] / seconds
+        print(f"{readers:2} dashboards: {share:.0%} of a core; OCPP replies {spread(values_s)}")
 
 
 async def main(chargers: int, seconds: float, picture: Path | None) -> None:
@@ -80,14 +87,13 @@ async def main(chargers: int, seconds: float, picture: Path | None) -> None:
         replies_s: list[float] = []
         async with running([fleet.keep_metering(METER_S, replies_s)]):
             await asyncio.sleep(2 * METER_S)
-            for readers in (0, READERS):
-                await watched(fleet, url, readers, seconds, replies_s)
+            await compare(fleet, url, seconds, replies_s)
             await use_page(url, chromium, fleet.chargers[-1].id, picture)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--chargers", type=int, default=2500)
-    parser.add_argument("--seconds", type=float, default=30)
+    parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--picture", type=Path, help="Save a screenshot there.")
     uvloop.run(main(**vars(parser.parse_args())))

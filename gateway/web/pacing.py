@@ -11,17 +11,18 @@ T = TypeVar("T")
 TURN_S = 0.005
 LEAST_LIFE_S = 0.5
 # A result is kept this many times as long as it took, which bounds its share of the processor.
-LIFE = 20
+LIFE = 10
 MOST_LIFE_S = 10
 
 
 async def collect(items: Iterable[T]) -> list[T]:
-    """Make a list, letting the loop run every few milliseconds."""
+    """Make a list, resting every few milliseconds for as long again."""
     found, began_s = [], time.monotonic()
     for item in items:
         found.append(item)
         if time.monotonic() - began_s > TURN_S:
-            await asyncio.sleep(0)
+            # A charger's reply takes several turns of the loop, so one alone is not enough.
+            await asyncio.sleep(TURN_S)
             began_s = time.monotonic()
     return found
 
