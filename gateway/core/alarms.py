@@ -38,7 +38,7 @@ MESSAGES = {
     "counts kWh as Wh, set quirks.energy_scale = 1000.",
     "asleep": "The car at {subject} takes no current. Ask its driver to unlock or replug it.",
     "shortfall": "The car at {subject} will not get all it asked for, because of {detail}. Tell "
-    "its driver, or raise that limit.",
+    "its driver, or make more room if you can.",
     "protocol": '{subject} sends OCPP 1.6 messages on a 2.x link. Set quirks.protocol = "1.6".',
     "store": "The database cannot be written ({detail}). No transaction is acknowledged and no "
     "limit is raised. Free space or replace the disk.",
