@@ -1,4 +1,4 @@
-"""Mele et al. 2021: a small binary GA for each car in each slot, in order of arrival.
+"""Mele et al. 2021: a small binary GA for each car in each slot, car by car.
 
 A car charges only where the load is below the level, and discharges only where it is above. It
 looks neither ahead nor at its target. A car's slot depends on its own earlier slots and on earlier
@@ -54,10 +54,9 @@ def schedule(model: Model, seed: int, generations: int = GENERATIONS) -> Floats:
     above, below = (room.T.copy() for room in evaluator.headroom(model, np.zeros(model.shape)))
     power_kw, gained_kwh = np.zeros(model.shape), np.zeros(cars)
     random = np.random.default_rng(seed)
-    queue = model.fleet.cars["first"].argsort(kind="stable")
     for diagonal in range(cars + slots - 1):
-        turn = np.arange(max(diagonal - slots + 1, 0), min(diagonal + 1, cars))
-        car, slot = cell = queue[turn], diagonal - turn
+        car = np.arange(max(diagonal - slots + 1, 0), min(diagonal + 1, cars))
+        cell = car, slot = car, diagonal - car
         charging = gap_kw[slot] > 0
         full_kw = np.where(charging, corridor.highest_kw[cell], corridor.lowest_kw[cell])
         battery_kw = np.where(

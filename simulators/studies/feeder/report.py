@@ -33,7 +33,7 @@ DIFFERENCES = (
     "nor its demand is stated. Ours are round figures for 100 homes, so loadings can be compared "
     "in kind and not in size.",
     "Whether a timer overloads the transformer depends on how deep the night's valley is beside "
-    "its rating. Either way, the timer makes the sharpest step in the load.",
+    "its rating. Either way, at high penetration it makes the sharpest step in the load.",
     "The paper has a tenth of the cars charge by day. Ours are all away then, as its parking "
     "pattern nearly has it.",
     "Every car here must leave full, so what V2G gives in the evening is charged again at night. "
@@ -48,12 +48,13 @@ def write(page: Report, settings: Settings, inputs: Inputs, results: Results) ->
     most, solver = max(settings.penetrations), settings.solvers[0]
     ways = {"dumb": "", "timed": "", SMART[0]: solver, SMART[1]: solver}
     first_day = results.where(day=settings.days[0])
+    what, column = "transformer loading", COLUMNS["Transformer"]
+    if not settings.circuit().transformer:
+        what, column = "pu is the lowest voltage", COLUMNS["Lowest voltage (pu)"]
     tiles = [
         (
-            first_day.where(penetration=most, strategy=way, solver=by).shown(
-                "transformer_loading", ".0%"
-            ),
-            f"transformer loading at {most:.0%} penetration: {way}",
+            first_day.where(penetration=most, strategy=way, solver=by).shown(*column),
+            f"{what} at {most:.0%} penetration: {way}",
         )
         for way, by in ways.items()
     ]
@@ -63,6 +64,11 @@ def write(page: Report, settings: Settings, inputs: Inputs, results: Results) ->
         "the load change least from hour to hour, within the feeder's limits. Loading, voltage and "
         "losses are by AC power flow."
     )
+    if not settings.feeder:
+        houses, each_kw = settings.network.houses, settings.network.peak_kw_per_house
+        page.text(
+            f"The feeder is synthetic, with the demand scaled to {houses} houses of {each_kw:g} kW."
+        )
     for day in some_days(settings.days):
         rows = results.where(day=day)
         suffix = f": {day}" * (len(settings.days) > 1)

@@ -8,7 +8,7 @@ from plotly.colors import sample_colorscale
 from simulators.report import Report
 from simulators.studies.inputs import Inputs
 from simulators.studies.island.runs import V2G_CASES, Settings
-from simulators.studies.results import BLUE, ORANGE, Panels, Results, shown, some_days
+from simulators.studies.results import BLUE, ORANGE, Panels, Results, shown, some_days, unbroken
 
 PAPER = "Mele et al. 2021, doi:10.3390/en14051337"
 SOLVERS = {"ga": "our GA", "mele": "Mele's GA"}
@@ -42,7 +42,7 @@ PARTLY_CHARGED = {
     ("1b", "winter", False): {25: 0, 50: 0, 75: 21, 100: 55, 150: 81},
     ("1b", "winter", True): {25: 0, 50: 0, 75: 24, 100: 45, 150: 93},
 }
-SHAVED = {("2", "summer", False, 100): "6%, 100 kWh", ("4", "summer", False, 250): "20%, 470 kWh"}
+SHAVED = {("2", "summer", False, 100): ("6%", "100"), ("4", "summer", False, 250): ("20%", "470")}
 DIFFERENCES = (
     "The paper's load curves, trips and starting charge are not published as numbers. Ours are "
     "shaped to what it states, and nothing was adjusted to match its results.",
@@ -125,10 +125,10 @@ def _headlines(
         day, cars = settings.days[-1], max(settings.fleets)
         rows = given.where(solver=solver, pv=pv, case=case, day=day, cars=cars)
         stated = SHAVED.get((case, day, pv, cars)) if inputs.synthetic else None
-        shaved, fed = (f" (paper: {x})" for x in stated.split(", ")) if stated else ("", "")
+        shaved, fed = (f" (paper: {x})" for x in stated) if stated else ("", "")
         where = f"{cars} cars: {_scene(day, pv)}, case {case}"
         tiles.append((rows.shown("peak_shaved", ".0%"), f"of the peak shaved by {where}{shaved}"))
-        tiles.append((rows.shown("fed_back_kwh", ",.0f") + " kWh", f"fed back by them{fed}"))
+        tiles.append((rows.shown("fed_back_kwh", ",.0f"), f"kWh fed back by them{fed}"))
     return tiles
 
 
@@ -152,7 +152,8 @@ def _load_chart(page: Report, settings: Settings, inputs: Inputs, rows: Results,
             name = f"{cars} cars, {SOLVERS[solver]}"
             panels.steps(panel, name, clock, row["load_kw"], ORANGE, dash="4px,3px")
         panels.zoom(panel, demand_kw - pv_kw * pv, demand_kw)
-    page.chart(panels.figure)
+    caption = "Our GA feeds back at night only what it can put back by morning."
+    page.chart(panels.figure, caption if case == "4" else "")
 
 
 def _smallest_fleets(page: Report, settings: Settings, inputs: Inputs, filling: Results) -> None:
@@ -214,23 +215,28 @@ def _peak_shaving(page: Report, settings: Settings, inputs: Inputs, given: Resul
     panels.figure.update_xaxes(title_text="Cars", row=len(days))
     page.chart(panels.figure, "The rule stops the shaving at the mean demand.")
     table = []
-    for case, (day, pv) in product(cases, _scenes(settings, inputs)):
-        stated = {key[3]: text for key, text in SHAVED.items() if key[:3] == (case, day, pv)}
-        stated = stated if inputs.synthetic else {}
-        for cars, solver in product(sorted({fleets[-1], *stated} & {*fleets}), settings.solvers):
+    for case, (day, pv), cars in product(cases, _scenes(settings, inputs), fleets):
+        stated = SHAVED.get((case, day, pv, cars)) if inputs.synthetic else None
+        if cars < fleets[-1] and not stated:
+            continue
+        label = f"{case}, {_scene(day, pv)}, {cars} cars: "
+        for solver in settings.solvers:
             rows = given.where(case=case, day=day, pv=pv, solver=solver, cars=cars)
             table.append(
                 [
-                    f"{case}, {_scene(day, pv)}, {cars} cars: {SOLVERS[solver]}",
-                    f"{rows.mean('peak_shaved'):z.0%} ({rows.mean('peak_shaved_kw'):z.0f} kW)",
+                    unbroken(label + SOLVERS[solver]),
+                    rows.shown("peak_shaved", ".0%"),
                     rows.shown("fed_back_kwh", ",.0f"),
-                    f"{rows.mean('mean_start_soc'):.0%} → {rows.mean('mean_end_soc'):.0%}",
+                    unbroken(
+                        f"{rows.mean('mean_start_soc'):.0%} → {rows.mean('mean_end_soc'):.0%}"
+                    ),
                     rows.shown("below_min_soc", ".0f"),
-                    *[stated.get(cars, "")] * inputs.synthetic,
                 ]
             )
+        if stated:
+            table.append([label + "paper", *stated, "–", "–"])
     header = ["Case", "Peak shaved", "Fed back (kWh)", "Fleet's charge", "Cars below minimum"]
-    page.table(header + ["Paper"] * inputs.synthetic, table)
+    page.table(header, table)
     page.text(
         "A car goes below its minimum when a trip takes more than it holds. Under the rule, one "
         "that is seldom parked in the valley cannot always avoid that."

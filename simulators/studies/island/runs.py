@@ -85,7 +85,7 @@ class Settings(StudySettings):
             # None stands for the smallest fleet that fills the valley.
             sizes = [*sorted(self.fleets), None]
             # The paper's GA plans car by car, so its plan for a fleet holds every smaller one's.
-            for group in [sizes] if solver == "mele" and case != "own" else [[n] for n in sizes]:
+            for group in [sizes] if solver == "mele" else [[n] for n in sizes]:
                 yield job | {"sizes": group}
 
     def run(self, inputs: Inputs, job: Job) -> list[Row]:

@@ -78,7 +78,7 @@ def _headlines(settings: Settings, rows: Results) -> list[tuple[str, str]]:
     return [
         (
             f"{max(rows.where(solver=solver).values('gain_missed')):z.2%}",
-            f"of the gain is missed at worst by {SOLVERS[solver]}, in a fleet of {rows[0]['cars']}",
+            f"of the gain at most is missed by {SOLVERS[solver]}, in a fleet of {rows[0]['cars']}",
         )
         for solver in settings.solvers
     ]

@@ -20,12 +20,12 @@ WINNERS = {
     "crossover": "scattered",
 }
 DIFFERENCES = (
-    "The paper gives no fleet, prices, population or figures, only a winner of each comparison. It "
+    "The paper gives no fleet, prices, population or costs, only a winner of each comparison. It "
     "reports no repeats, and operators whose bands overlap here can win by luck in a single run.",
     "It left the batteries' charge out of its experiments. Here every member is repaired to keep "
     "the bounds and the charge due at departure, so that cars can follow every plan.",
-    "The cheapest plan has most genes at a bound. Near it, a move in a random direction seldom "
-    "gains, so adaptive feasible mutation shrinks its step to nothing and stalls.",
+    "Where uniform mutation wins here, the likely reason is that the cheapest plan has most genes "
+    "at a bound. Moving a few genes far can get there; moving all of them a little hardly does.",
     "It had no optimum to compare with. The problem is convex, so the planner's bound is that "
     "optimum.",
 )

@@ -17,7 +17,6 @@ from simulators.studies.base import (
     Horizon,
     Hour,
     Job,
-    Prices,
     Row,
     StudySettings,
     Whole,
@@ -54,7 +53,8 @@ class Settings(StudySettings):
     population: Annotated[Whole, Field(ge=4, le=1000)]
     fleet: Annotated[Whole, Field(ge=1, le=500)]
     start_hour: Hour
-    price_per_kwh: Prices
+    # Below zero, wasting energy pays: the problem is no longer convex, nor the bound its optimum.
+    price_per_kwh: Annotated[tuple[Annotated[NonNegative, Field(le=1e6)], ...], Field(min_length=1)]
     price_slope: NonNegative
     base: Base
     cars: CarSettings

@@ -36,6 +36,8 @@ COMPROMISES = (
     (25_297.04, 2925.31),
     (25_265.53, 2947.30),
 )
+MOST_KG_PER_KWH = 1.5
+"""More than any real plant emits."""
 DIFFERENCES = (
     "The paper's network, demand, trips and costs are in a supplement that we lack. "
     "Only the emission curves, the counts and the sizes are the paper's, so the two fronts "
@@ -131,6 +133,13 @@ def _day(page: Report, settings: Settings, inputs: Inputs, results: Results) -> 
         "prices must be in the same money as this study's, and it counts CO2 from its [[gensets]]."
     )
     page.bullets([objective_line(best)])
+    kg_per_kwh = best["co2_t"] * 1000 / max(sum(best["source_kwh"]), 1)
+    doubt = (
+        f"These sources emit {kg_per_kwh:.1f} kg a kWh, unlike real plant; put in your own first."
+    )
+    doubts = [doubt] * (kg_per_kwh > MOST_KG_PER_KWH)
+    for text in doubts:
+        page.text(text)
     page.heading("Who supplies what")
     plans = {"Cheapest": cheapest, "Compromise": best, "Cleanest": cleanest}
     _schedules(page, settings, inputs, plans)
@@ -145,12 +154,13 @@ def _day(page: Report, settings: Settings, inputs: Inputs, results: Results) -> 
     page.chart(
         figure,
         "The share that each trial's front dominates of a box a tenth larger than the seeds span. "
-        "The trial above is in blue.",
+        "The front above is the best generation of the trial in blue.",
     )
     return [
         f"Compromise on {best['day']}: cost {best['cost']:,.0f} and {best['co2_t']:,.1f} t of CO2.",
         "For the daemon, under [planner] in site.toml (co2 is a price for each kg):",
         objective_line(best),
+        *doubts,
     ]
 
 

@@ -158,15 +158,17 @@ class Settings(StudySettings):
         market = self.market(inputs, job["day"])
         first = market.first_population(self.population, self.weighted_sums)
         generations = market.evolve(first, np.random.default_rng(job["seed"]))
-        last = seeds = next(generations)
+        best = seeds = next(generations)
         history = [coverage(seeds.points[seeds.front], seeds.points)]
-        for last in islice(generations, self.generations):
-            history.append(coverage(last.points[last.front], seeds.points))
+        for population in islice(generations, self.generations):
+            history.append(coverage(population.points[population.front], seeds.points))
+            # Crowding keeps a worse member for its place alone, so the last may not be the best.
+            best = population if history[-1] == max(history) else best
         before = {"method": "weighted sum", "hypervolume": history[0]}
-        after = {"method": "NSGA-II", "hypervolume": history[-1], "history": history}
+        after = {"method": "NSGA-II", "hypervolume": max(history), "history": history}
         return [
             *(before | row for row in self._rows(market, seeds)),
-            *(after | row for row in self._rows(market, last)),
+            *(after | row for row in self._rows(market, best)),
         ]
 
     def _rows(self, market: Market, population: fronts.Population) -> list[Row]:
