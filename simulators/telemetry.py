@@ -27,7 +27,7 @@ class Telemetry:
         self.trouble: str | None = None
         self.refusals: Counter[str] = Counter()
         self.solve_ms: deque[float] = deque(maxlen=100_000)
-        self._outgoing: asyncio.Queue[tuple[str, str]] = asyncio.Queue()
+        self.outgoing: asyncio.Queue[tuple[str, str]] = asyncio.Queue()
 
     def send(self, topic: str, payload: object) -> None:
         """Publish under the prefix. As with a real meter, what nobody hears is lost."""
@@ -53,7 +53,7 @@ class Telemetry:
                     self.trouble = None
                     tasks.create_task(self._listen(client))
                     while True:
-                        await client.publish(*await self._outgoing.get())
+                        await client.publish(*await self.outgoing.get())
             except* aiomqtt.MqttError as errors:
                 self.trouble = str(errors.exceptions[0])
             self.listening = False
@@ -62,7 +62,7 @@ class Telemetry:
     def _publish(self, topic: str, payload: object) -> None:
         if self.listening:
             self.published += 1
-            self._outgoing.put_nowait((topic, json.dumps(payload)))
+            self.outgoing.put_nowait((topic, json.dumps(payload)))
 
     def _client(self, port: int) -> aiomqtt.Client:
         mqtt = self.settings

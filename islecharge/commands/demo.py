@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from islecharge import file_options as files
+from readers.errors import InputError
 
 
 def _part(flag: str, text: str, **limits: Any) -> object:
@@ -44,7 +45,7 @@ def demo(
     unit: files.Unit = None,
 ) -> None:
     """Run the gateway with a simulated island, and compare it with plug-and-charge."""
-    import contextlib
+    import math
     import sys
 
     from rich.console import Console
@@ -54,6 +55,8 @@ def demo(
     from simulators.demo.scenario import Options
     from simulators.demo.terminal import Terminal
 
+    if math.isnan(hours + speed + pv_kwp):
+        raise InputError("--hours, --speed and --pv-kwp each take a number")
     options = Options(
         vehicles=vehicles,
         hours=hours,
@@ -73,5 +76,9 @@ def demo(
         seed=seed,
     )
     terminal = Terminal(Console(), stay_up=sys.stdin.isatty() and sys.stdout.isatty())
-    with contextlib.closing(terminal), contextlib.suppress(KeyboardInterrupt):
+    try:
         run_demo(options, speed, terminal)
+    except KeyboardInterrupt:
+        raise typer.Exit(0 if terminal.reported else 130) from None
+    finally:
+        terminal.close()

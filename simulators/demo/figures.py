@@ -50,7 +50,7 @@ def read_figures(grid: Grid, drivers: Drivers) -> Figures:
     return Figures(
         peak_kw=max(load_kw),
         peak_without_cars_kw=max(slot.without_cars_kw for slot in grid.slots),
-        load_factor=fmean(load_kw) / max(load_kw),
+        load_factor=fmean(load_kw) / max(load_kw) if max(load_kw) > 0 else 0.0,
         delivered_kwh=sum(stay.delivered_kwh for stay in left),
         exported_kwh=sum(stay.export_kwh for stay in left),
         cars_left=len(left),

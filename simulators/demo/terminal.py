@@ -32,8 +32,9 @@ class Terminal:
             refresh_per_second=5,
         )
         self._task = self._progress.add_task(
-            "Compiling the planner, on the first run only", total=None
+            "Loading the planner; the first run compiles it", total=None
         )
+        self.reported = False
         self._lines = 0
         self._tripped = False
 
@@ -76,6 +77,7 @@ class Terminal:
 
     def finished(self, outcome: Outcome) -> bool:
         self.close()
+        self.reported = True
         self._console.print(comparison(outcome))
         for complaint, count in outcome.complaints.most_common(5):
             self._say(f"The simulators complain ({count} times): {complaint}")
@@ -99,7 +101,7 @@ def comparison(outcome: Outcome) -> Table:
     row(
         "Peak, quarter-hour mean",
         lambda f: f"{f.peak_kw:,.0f} kW",
-        f"{ours.peak_kw / theirs.peak_kw - 1:+.1%}",
+        _change(ours.peak_kw, theirs.peak_kw),
     )
     row("Load factor", lambda f: f"{f.load_factor:.3f}")
     served = f"{ours.delivered_kwh / theirs.delivered_kwh:.1%}" if theirs.delivered_kwh else ""
@@ -111,7 +113,7 @@ def comparison(outcome: Outcome) -> Table:
         row("Energy fed back", lambda f: f"{f.exported_kwh:,.0f} kWh")
         row("Cars taken below their floor", lambda f: f"{f.cars_below_floor}")
         bare_kw = ours.peak_without_cars_kw
-        row("Peak against no cars at all", lambda f: f"{f.peak_kw / bare_kw - 1:+.1%}")
+        row("Peak against no cars at all", lambda f: _change(f.peak_kw, bare_kw))
     if outcome.scenario.settings.gensets:
         row("Diesel", lambda f: f"{f.litres:,.0f} l")
         row("Sets started", lambda f: f"{f.starts}")
@@ -131,6 +133,10 @@ def comparison(outcome: Outcome) -> Table:
     if outcome.solve_ms:
         table.add_row("Re-plan time, median", "", f"{median(outcome.solve_ms):.0f} ms")
     return table
+
+
+def _change(kw: float, from_kw: float) -> str:
+    return f"{kw / from_kw - 1:+.1%}" if from_kw >= 1 else ""
 
 
 def _overloads(figures: Figures) -> str:

@@ -110,8 +110,8 @@ class Bench:
 async def bench(protocol, *faults, **abilities):
     rig = Bench(protocol, faults, Abilities(**abilities))
     async with serve(rig.serve, "127.0.0.1", 0, subprotocols=[f"ocpp{protocol}"]) as server:
-        url = f"ws://127.0.0.1:{server.sockets[0].getsockname()[1]}"
-        task = asyncio.create_task(rig.charger.run(url))
+        rig.url = f"ws://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        task = asyncio.create_task(rig.charger.run(rig.url))
         try:
             await rig.settle()
             yield rig

@@ -2,7 +2,14 @@
 
 import io
 import math
+import os
+import pty
+import re
+import signal
+import subprocess
+import sys
 
+import httpx
 import pytest
 from rich.console import Console
 
@@ -50,6 +57,32 @@ def test_faulty_chargers_are_served_within_the_supplys_limit(evening):
     outcome, _ = demo(faults=(Fault.WATTS_ONLY, Fault.WRONG_CLOCK, Fault.ANSWERS_LATE), **evening)
     assert outcome.controlled.overloads == 0
     assert outcome.controlled.delivered_kwh >= 0.95 * 50
+
+
+def test_a_tripped_set_cuts_charging_at_once(tmp_path):
+    hurried = files(tmp_path, *[("19:30", "20:30", 9)] * 7)
+    # 04:00 in Singapore is 20:00 here, when demand falls to 200 kW; the two sets left carry 208.
+    outcome, screen = demo(**hurried | {"hours": 2.25}, timezone="Asia/Singapore", trip=True)
+    assert "A set trips" in screen
+    assert outcome.controlled.beyond_station_s <= 1 < 100 < outcome.uncontrolled.beyond_station_s
+
+
+def test_on_a_terminal_the_dashboard_stays_up_until_ctrl_c():
+    screen, terminal = pty.openpty()
+    command = [sys.executable, "-m", "islecharge", "demo", "--vehicles", "2", "--hours", "0.25"]
+    with subprocess.Popen(command, stdin=terminal, stdout=terminal, stderr=terminal) as process:
+        os.close(terminal)
+        try:
+            shown = b""
+            while b"until Ctrl-C" not in shown:
+                shown += os.read(screen, 4096)
+            address = re.findall(rb"http://127\.0\.0\.1:\d+/", shown)[0].decode()
+            assert httpx.get(f"{address}healthz", trust_env=False).status_code == 200
+            process.send_signal(signal.SIGINT)
+            assert process.wait(30) == 0
+        finally:
+            process.kill()
+            os.close(screen)
 
 
 def test_measured_sessions_share_chargers_but_never_at_once(tmp_path):
