@@ -15,7 +15,7 @@ LONGEST_H = 36
 FRESH_SLOTS = 4
 # Counted in full they would level the valleys, and hide from the cars that are here where those
 # lie; yet when they do come, they will make way.
-COUNTED_SHARE = 0.7
+COUNTED_SHARE = 0.8
 CAR_KW = 7.0
 LEAST_KWH = 0.3
 OTHER_DAYS_SHARE = 0.05  # a first weekend is taken to be like the week before it

@@ -19,7 +19,7 @@ CUT_SHORT_FACTOR = 1.2  # a car that left unfilled wanted somewhat more than it 
 FAILED_START_S = 300  # gone this soon with next to no energy, it was no visit
 LEAST_KWH = 0.1
 BRIEF_S = 3 * 3600
-BRIEF_MARGIN = 1.25  # over the mean, since brief visits too were sometimes held back
+BRIEF_MARGIN = 1.4  # over the mean, since brief visits too were sometimes held back
 # Beyond these the oldest are dropped, so that visitors' tags cannot fill the memory.
 MOST_DRIVERS = 10_000
 MOST_PROSPECTS = 10_000

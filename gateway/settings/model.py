@@ -151,7 +151,7 @@ class PlannerSettings(Section):
         Annotated[dict[Objective, NonNegative], Field(min_length=1), BeforeValidator(_weights)]
         | None
     ) = None
-    horizon_hours: Annotated[int, Field(ge=24, le=96)] = 24
+    horizon_hours: Annotated[int, Field(ge=24, le=96)] = 32
     budget_ms: Positive = 25
     price_per_kwh: tuple[Number, ...] = ()
     price_slope: NonNegative = 0
@@ -166,8 +166,8 @@ class GuardSettings(Section):
     restore_kw_per_minute: Positive | None = None
     settle_s: NonNegative = 30
     default_a: Annotated[int, Field(ge=0)] | None = None
-    deadband_a: Annotated[int, Field(ge=0)] = 2
-    hold_s: NonNegative = 600
+    deadband_a: Annotated[int, Field(ge=0)] = 1
+    hold_s: NonNegative = 180
     max_pauses: Annotated[int, Field(ge=0)] = 3
 
 

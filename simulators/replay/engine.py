@@ -21,9 +21,7 @@ from simulators.replay.scenario import Charging, Scenario, Visit
 Knowledge = Literal["told", "learned"]
 
 PERIODS = 24
-# The seed alone, with a loose gap: the forecast's error is far larger than either's.
-GENERATIONS = 0
-GAP = 0.01
+FUEL_GENERATIONS = 1
 # The guard lowers first and raises once that is confirmed, so one moment can take several passes.
 MOST_PASSES = 6
 # A car that has stopped goes on reporting for this long, so that the core can see it rest.
@@ -157,8 +155,10 @@ class _Engine:
         for _ in range(MOST_PASSES):
             self._measure()
             if snapshot := control.snapshot(self._now_s):
-                # No time budget, so that the same files give the same result on any machine.
-                plan = make_plan(control.site.settings, snapshot, generations=GENERATIONS, gap=GAP)
+                # A count in place of the time budget, so that any machine gives the same result.
+                # Only fuel needs evolution; elsewhere the forecast's error dwarfs what it adds.
+                generations = FUEL_GENERATIONS if control.site.settings.gensets else 0
+                plan = make_plan(control.site.settings, snapshot, generations=generations)
                 control.planned(self._now_s, snapshot, plan)
                 self._run.plans += 1
             if not self._guard() and control.site.trigger is None:

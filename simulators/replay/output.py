@@ -50,7 +50,7 @@ def _as_text(cell: str) -> str:
 
 
 def summary(scores: dict[str, Score]) -> Table:
-    table = Table("", box=box.SIMPLE_HEAD)
+    table = Table("", box=box.SIMPLE_HEAD, padding=0, show_edge=False)
     for name in scores:
         table.add_column(name, justify="right")
     for row in page.figures(scores):

@@ -95,9 +95,7 @@ def _lines(
             y=bare_kw.round(1).tolist(),
             name="Without cars",
             mode="lines",
-            line={"color": GREY, "width": 1},
-            fill="tozeroy",
-            fillcolor="rgba(154, 163, 173, 0.18)",
+            line={"color": GREY, "width": 2},
         )
     for name, score in scores.items():
         kw = series(score).round(1).tolist()
