@@ -124,7 +124,8 @@ class Fleet:
         await self.mqtt.subscribe("islecharge/plan")
         with contextlib.suppress(aiomqtt.MqttError):
             async for message in self.mqtt.messages:
-                self.plans.put_nowait(json.loads(message.payload))
+                if message.topic.matches("islecharge/plan"):
+                    self.plans.put_nowait(json.loads(message.payload))
 
 
 @contextlib.asynccontextmanager

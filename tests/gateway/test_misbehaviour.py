@@ -174,7 +174,8 @@ async def test_a_backstop_gives_way_to_a_car_that_needs_the_room(rig):
     await one.start(hours=12, energy_kwh=15)
     await rig.wait(5)
     assert one.profiles.limit(1, rig.now, new_session=rig.now).amps == 6
-    await charge(two)
+    two.draws = obedient
+    await two.start(mode="now", energy_kwh=10)  # done before the valley that the first waits for
     await rig.wait(90)
     assert (one.profiles.limit(1, rig.now, new_session=rig.now).amps, two.limit_a) == (0, 32)
 
