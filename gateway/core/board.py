@@ -22,6 +22,7 @@ Ints = NDArray[np.int64]
 # With nothing under way, about this many rows are rewritten each second, and each within the age.
 ROWS_PER_S = 150
 LONGEST_AGE_S = 30
+DORMANT_AGE_S = 3600
 
 # fmt: off
 ROW = np.dtype([
@@ -88,10 +89,10 @@ class Board:
         self.max_a = np.array([connector.max_a for connector in connectors], np.int64)
         self.watts_per_amp = np.array([c.watts_per_amp for c in connectors], np.int64)
         self._calm_s = min(len(connectors) / ROWS_PER_S, LONGEST_AGE_S)
-        self.wake_all()
-
-    def wake_all(self) -> None:
         self.wake_s[:] = NEVER
+
+    def wake(self, rows: list[int] | Flags) -> None:
+        self.wake_s[rows] = NEVER
 
     @property
     def finished(self) -> Flags:
@@ -105,8 +106,9 @@ class Board:
     def describe(self, site: Site, connector: Connector, now_s: float, steerable: bool) -> None:
         charger, meter, order = connector.charger, connector.meter, connector.order
         session, need = connector.session, connector.need
+        calm_s = DORMANT_AGE_S if steerable and _dormant(connector) else self._calm_s
         general = (
-            now_s + min(self._calm_s, _patience_s(connector, now_s)),
+            now_s + min(calm_s, _patience_s(connector, now_s)),
             max(charger.retry_s, connector.refused_until_s)
             if charger.ready and order is None
             else math.inf,
@@ -149,6 +151,14 @@ class Board:
             connector.raised_s + min(RESPONSE_S, site.settle_s(charger)),
             0.0 if still else min(held_a, connector.car_max_a) * connector.kw_per_amp,
         )
+
+
+def _dormant(connector: Connector) -> bool:
+    """With no car and its default in force, only an event can change anything."""
+    base, ways = connector.installed.base, connector.charger.ways
+    if connector.session or base.accepted is None or base.doubtful or ways.failed:
+        return False
+    return ways.commissioned and base.accepted.constant_a == connector.default_a
 
 
 def _patience_s(connector: Connector, now_s: float) -> float:

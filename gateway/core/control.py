@@ -342,7 +342,9 @@ class Control:
             site.plan = adopt(site, now_s, snapshot, plan)
             site.changes.topics.add("plan")
         board = self.books.board
-        board.wake_all()
+        if not site.rewired:  # or else every row is about to be written afresh
+            planned = (seat.connector for seat in snapshot.seats)
+            board.wake([connector.index for connector in planned if site.has(connector)])
         # A car that waits for this plan goes first.
         site.unsettled.update((site.connectors[i], None) for i in board.owed.nonzero()[0].tolist())
 

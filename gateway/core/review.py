@@ -38,7 +38,7 @@ class Books:
         site, board = self._site, self.board
         if slot_of(now_s) > self.ledger.slot:
             self.ledger.roll(slot_of(now_s))
-            board.wake_all()
+            board.wake(board.seated)
         for connector in site.sampled:
             if site.has(connector):
                 board.take_sample(site, connector)

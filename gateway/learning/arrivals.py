@@ -10,16 +10,16 @@ from gateway.learning.week import HOURS, SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR, 
 
 HOUR_S = 3600
 MEMORY_S = 12 * 24 * HOUR_S  # short, because fleets grow and visitors come and go
-STAY_EDGES_H = [3, 7, 18]
-LONGEST_H = 36
+STAY_EDGES_H = [3, 7, 18, 36]
+LONGEST_H = 60
 FRESH_SLOTS = 4
 # Counted in full they would level the valleys, and hide from the cars that are here where those
 # lie; yet when they do come, they will make way.
-COUNTED_SHARE = 0.8
+COUNTED_SHARE = 0.85
 CAR_KW = 7.0
 LEAST_KWH = 0.3
 OTHER_DAYS_SHARE = 0.05  # a first weekend is taken to be like the week before it
-BLOCK_EDGES = SLOTS_PER_HOUR * np.array([0, 2, 5, 9, 14, 20, 26, 36])
+BLOCK_EDGES = SLOTS_PER_HOUR * np.array([0, 2, 4, 7, 10, 14, 18, 22, 27, 32, 40, 50])
 
 
 class Cohort(NamedTuple):

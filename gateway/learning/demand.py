@@ -9,9 +9,9 @@ from gateway.learning.week import SLOTS_PER_DAY, SLOTS_PER_WEEK, Floats, week_sl
 
 DAY_GAIN = 0.25  # yesterday's share in the day's shape
 WEEKDAY_GAIN = 0.06  # last week's share in the weekday's mark
-LASTING_SHARE = 0.45  # of the present error, what is weather and lasts for days
+LASTING_SHARE = 0.5  # of the present error, what is weather and lasts for days
 DAILY_SHARE = 0.2  # of the last day's mean error, what comes back once the present one passes
-PASSING_SLOTS = 20.0
+PASSING_SLOTS = 36.0
 LASTING_SLOTS = 400.0
 TRUST_SLOTS = 12 * SLOTS_PER_WEEK
 OFFSET_GAIN = 1 / 12

@@ -151,7 +151,7 @@ class PlannerSettings(Section):
         Annotated[dict[Objective, NonNegative], Field(min_length=1), BeforeValidator(_weights)]
         | None
     ) = None
-    horizon_hours: Annotated[int, Field(ge=24, le=96)] = 32
+    horizon_hours: Annotated[int, Field(ge=24, le=96)] = 48
     budget_ms: Positive = 25
     price_per_kwh: tuple[Number, ...] = ()
     price_slope: NonNegative = 0

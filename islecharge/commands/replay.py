@@ -36,6 +36,8 @@ def replay(
     unit: files.Unit = None,
 ) -> None:
     """Run the real controller over recorded data, and report what it would have done."""
+    import gc
+
     from rich.console import Console
     from rich.progress import Progress
 
@@ -63,6 +65,7 @@ def replay(
         errors.print(note)
     with errors.status("Loading the planner (the first time, it compiles for a minute or so)"):
         optimizer.warm_up()
+    gc.freeze()  # or each collection walks all that numba has loaded
     with Progress(console=errors, refresh_per_second=4) as progress:
         task = progress.add_task("Replaying", total=len(scenario.slots.times_s))
         run = engine.replay(scenario, knowledge, lambda: progress.advance(task))
