@@ -18,6 +18,8 @@ from gateway.settings.model import Purpose
 
 # The rest wait for the next pass, which follows at once, so that no pass stalls the daemon.
 DRAFTS_PER_PASS = 48
+# A full shed needs no drafts, and nothing that the daemon could do meanwhile matters more.
+SHEDS_PER_PASS = 512
 STARVED_RETRY_S = 3600
 
 
@@ -40,6 +42,9 @@ class Guard:
         default_a = books.defaults.wanted_a(site, board, ledger, now_s)
         targets = choose_targets(site, board, ledger, now_s, default_a, behind=books.behind)
         self._take_note(now_s, targets, default_a)
+        if site.latches.droop.share == 0 and (orders := self._shed(now_s, targets)):
+            site.urgent = self.cutting = True
+            return orders
         mend = board.seated & ledger.to_mend(np.maximum(books.defaults.amps, targets.claim_a))
         blocked = targets.change & board.steerable & (np.abs(targets.amps) > ledger.room_now_a())
         free = (now_s >= board.free_s) & (
@@ -78,6 +83,19 @@ class Guard:
         if self.someone_waits and board.unscheduled.any():
             books.defaults.make_way(ledger.too_full_for(np.abs(targets.amps) * blocked), now_s)
         site.urgent |= books.behind
+        return orders
+
+    def _shed(self, now_s: float, targets: Targets) -> list[Order]:
+        """Stop the charging cars. Their defaults, and unusual chargers, wait for the next pass."""
+        board, slot, orders = self.board, self.ledger.slot, list[Order]()
+        nothing = Schedule(((slot, 0),), slot + PROFILE_SLOTS)
+        chosen = targets.cut & (targets.amps == 0) & ~board.flat & (now_s >= board.free_s)
+        for index in np.flatnonzero(chosen)[:SHEDS_PER_PASS].tolist():
+            connector = self.site.connectors[index]
+            if connector.purpose == "transaction" and not _being_cleared(connector.charger):
+                connector.resend, connector.sent_s = False, now_s
+                connector.prompt = connector.starved = True
+                orders.append(self._issue(connector, now_s, "transaction", nothing))
         return orders
 
     def _take_note(self, now_s: float, targets: Targets, default_a: Amps) -> None:
