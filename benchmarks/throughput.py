@@ -12,8 +12,8 @@ from benchmarks.rig.light_charger import LightCharger
 from benchmarks.rig.processes import Server, free_port
 
 CHARGERS = 250
-ROUNDS = 3
-ROUND_S = 4.0
+ROUNDS = 9
+ROUND_S = 2.0
 
 
 async def flood(chargers: list[LightCharger], server: Server) -> tuple[float, float]:

@@ -140,13 +140,12 @@ class Daemon:
         await self.central.start(ocpp_socket)
         stack.push_async_callback(self.central.stop)
         engine.spawn(self._keep_time())
-        web_import = engine.spawn(_import("gateway.web.server"))
         if settings.mqtt.embedded:
             await broker.start()
             engine.spawn(broker.supervise())
         self.mqtt_port = broker.address.port
         engine.spawn(self.bridge.run(broker.address.local))
-        await web_import
+        await asyncio.to_thread(importlib.import_module, "gateway.web.server")
         from gateway.web.server import serve_web
 
         await stack.enter_async_context(serve_web(self, web_socket))
@@ -169,10 +168,6 @@ class Daemon:
                 before_s = now_s - self.settings.site.history_days * 86400
                 self.engine.store_later(expire_readings(before_s))
             await self.clock.sleep(TICK_S)
-
-
-async def _import(module: str) -> None:
-    await asyncio.to_thread(importlib.import_module, module)
 
 
 def _listen(key: str, address: HostPort) -> socket.socket:

@@ -24,6 +24,7 @@ log = structlog.get_logger()
 # On a large site the guard and the snapshot rest this many times as long as they ran.
 REST = 2
 SHORT_PASS_S = 0.004
+LONG_PLAN_S = 0.2
 
 
 class Engine:
@@ -43,7 +44,7 @@ class Engine:
         self._statements: list[Statement] = []
         self._tasks: set[asyncio.Task[None]] = set()
         self._poked = self._closed = False
-        self._rested_s = 0.0
+        self._rested_s = self._plan_began_s = self._plan_rested_s = 0.0
         self._alarm: asyncio.TimerHandle | None = None
         self._passed = asyncio.Event()
         self._logged: set[tuple[str, str]] = set()
@@ -132,8 +133,7 @@ class Engine:
 
     def _pass_is_due(self) -> bool:
         site = self.control.site
-        plannable = site.trigger is not None and site.planner_ready and not site.planning
-        if self.stopping or not (site.urgent or plannable):
+        if self.stopping or not (site.urgent or self._plan_is_due()):
             return False
         early_s = self._rested_s - time.monotonic()
         if (
@@ -144,6 +144,12 @@ class Engine:
             return True
         self._alarm = self._alarm or self._loop.call_later(early_s + 0.001, self._rested)
         return False
+
+    def _plan_is_due(self) -> bool:
+        site = self.control.site
+        # When all reconnect at once, plans made back to back would keep the rest from coming in.
+        resting = site.trigger == "charger" and time.monotonic() < self._plan_rested_s
+        return site.trigger is not None and site.planner_ready and not (site.planning or resting)
 
     def _rested(self) -> None:
         self._alarm = None
@@ -161,7 +167,8 @@ class Engine:
                 self.send_order(order)
         for errand in errands:
             self.send_errand(errand)
-        if snapshot := control.snapshot(now_s):
+        if self._plan_is_due() and (snapshot := control.snapshot(now_s)):
+            self._plan_began_s = began_s
             self._planner.plan(
                 control.site.settings, snapshot, lambda result: self._planned(snapshot, result)
             )
@@ -205,6 +212,8 @@ class Engine:
         )
         if isinstance(result, FeederPlan) and self.control.site.plan:
             self.control.site.plan.feeder = feeder_summary(result, snapshot)
+        if (took_s := time.monotonic() - self._plan_began_s) > LONG_PLAN_S:
+            self._plan_rested_s = time.monotonic() + REST * took_s
         self.poke()
 
     def _report_failure(self, error: Exception) -> None:

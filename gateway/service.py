@@ -27,9 +27,9 @@ MOST_FILES = 65536
 def run_service(path: Path) -> None:
     # A reload asked for during the start would otherwise end the process.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    _tune_process()
     settings = load_settings(path)
     configure_logs(settings.site.log_level, settings.site.log_format)
-    _tune_process()
     if not uvloop.run(_serve(path, settings)):
         # The compiler's thread cannot be stopped, and may crash the interpreter's shutdown.
         sys.stderr.flush()
@@ -43,7 +43,6 @@ def _tune_process() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
     # The loop, the store and the planner hand the interpreter lock back and forth for every reply.
     sys.setswitchinterval(0.001)
-    gc.set_threshold(20_000, 20, 50)
 
 
 async def _serve(path: Path, settings: Settings) -> bool:

@@ -66,7 +66,7 @@ class Site:
     def replan(self, now_s: float, trigger: str) -> None:
         if self.trigger is None:
             self.triggered_s = now_s
-        if self.trigger in (None, "slot", "drift"):
+        if self.trigger in (None, "slot", "drift", "charger"):
             self.trigger = trigger
 
     def await_plan(self, now_s: float, connector: Connector, trigger: str) -> None:

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import orjson
 import structlog
-from websockets.asyncio.server import ServerConnection, broadcast
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 
@@ -18,14 +17,13 @@ from gateway.engine import Engine
 from gateway.ocpp import frames, schemas
 from gateway.ocpp.dialect import Dialect, Request
 from gateway.ocpp.frames import BadFrameError, CallError, Frame, Payload
+from gateway.ocpp.socket import Socket
 from gateway.ocpp.trace import Trace
 
 log = structlog.get_logger()
 
 TIMEOUTS_TO_CLOSE = 3
 BURST_S = 10
-FRAMES_PER_TURN = 16
-MAX_UNSENT_BYTES = 1024 * 1024
 MAX_QUEUED_CALLS = 32
 
 
@@ -52,15 +50,6 @@ class Call:
     deadline_s: float = 0.0
 
 
-class Socket(ServerConnection):
-    heard = False
-
-    def data_received(self, data: bytes) -> None:
-        # Any byte proves life, pings and pongs too.
-        self.heard = True
-        super().data_received(data)
-
-
 class Link:
     def __init__(self, engine: Engine, socket: Socket, dialect: Dialect, trace: Trace) -> None:
         self.engine, self.socket, self.dialect = engine, socket, dialect
@@ -78,31 +67,11 @@ class Link:
         self._starts_unanswered = 0
         self._timeouts = 0
         self._heard_s = self._pinged_s = engine.clock.now()
+        self._rate = engine.control.site.settings.ocpp.max_messages_per_s
+        self._allowance, self._counted_s = self._rate * BURST_S, time.monotonic()
 
     async def serve(self) -> None:
-        rate = self.engine.control.site.settings.ocpp.max_messages_per_s
-        # The rate protects the processor, so it is by real time whatever the site's clock.
-        allowance, counted_s = rate * BURST_S, time.monotonic()
-        try:
-            for count in itertools.count(1):
-                raw = await self.socket.recv(decode=False)
-                if self.closed:
-                    return
-                allowance -= 1
-                if allowance < 0 or count % FRAMES_PER_TURN == 0:
-                    now_s = time.monotonic()
-                    allowance = min(allowance + rate * (now_s - counted_s), rate * BURST_S)
-                    counted_s = now_s
-                    if allowance < 0:
-                        self.engine.counts["ocpp_floods"] += 1
-                        self.close("too many messages", CloseCode.POLICY_VIOLATION)
-                        await self.socket.wait_closed()
-                        return
-                self._receive(raw)
-                if count % FRAMES_PER_TURN == 0:
-                    await asyncio.sleep(0)  # a full buffer would otherwise starve the others
-        except ConnectionClosed:
-            return
+        await self.socket.deliver(self._admit)
 
     def close(self, reason: str, code: CloseCode = CloseCode.GOING_AWAY) -> None:
         if self.closed:
@@ -186,6 +155,19 @@ class Link:
             self.engine.counts["ocpp_calls_out"] += 1
             self._send([frames.CALL, call.id, action, payload])
 
+    def _admit(self, raw: bytes) -> None:
+        if self.closed:
+            return
+        # The rate protects the processor, so it is by real time whatever the site's clock.
+        now_s, rate = time.monotonic(), self._rate
+        earned = rate * (now_s - self._counted_s)
+        self._allowance, self._counted_s = min(self._allowance + earned, rate * BURST_S) - 1, now_s
+        if self._allowance < 0:
+            self.engine.counts["ocpp_floods"] += 1
+            self.close("too many messages", CloseCode.POLICY_VIOLATION)
+        else:
+            self._receive(raw)
+
     def _receive(self, raw: bytes) -> None:
         now_s, counts = self.engine.clock.now(), self.engine.counts
         self._trace.note(now_s, "in", raw)
@@ -265,11 +247,9 @@ class Link:
 
     def _send(self, frame: list[object]) -> None:
         raw = orjson.dumps(frame)
-        self._trace.note(self.engine.clock.now(), "out", raw)
-        # Unlike send(), this does not wait for a slow reader; the cap below deals with one.
-        broadcast([self.socket], raw.decode())
-        if self.socket.transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
-            self.socket.transport.abort()
+        # orjson's bytes keep their whole buffer, so a copy is much smaller.
+        self._trace.note(self.engine.clock.now(), "out", bytes(memoryview(raw)))
+        self.socket.post(raw.decode())
 
     async def _ping(self) -> None:
         try:

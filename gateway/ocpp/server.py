@@ -26,8 +26,9 @@ from gateway.ocpp.admission import (
 )
 from gateway.ocpp.dialect import Dialect
 from gateway.ocpp.frames import MAX_FRAME_BYTES, CallError
-from gateway.ocpp.link import Answer, Call, Link, NotSentError, Socket
+from gateway.ocpp.link import Answer, Call, Link, NotSentError
 from gateway.ocpp.setup import STEP_TIMEOUT_S, Setup
+from gateway.ocpp.socket import Socket
 from gateway.ocpp.trace import Trace
 from gateway.ocpp.v2 import Ocpp2, allow_v2g
 from gateway.ocpp.v16 import Ocpp16

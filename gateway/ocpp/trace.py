@@ -20,8 +20,7 @@ class Trace:
         self._frames: deque[tuple[float, Direction, bytes]] = deque(maxlen=FRAMES)
 
     def note(self, now_s: float, direction: Direction, raw: bytes) -> None:
-        # orjson's bytes keep their whole buffer, so a copy is much smaller.
-        self._frames.append((now_s, direction, bytes(memoryview(raw)[:LONGEST_BYTES])))
+        self._frames.append((now_s, direction, raw[:LONGEST_BYTES]))
 
     def masked(self) -> list[tuple[float, Direction, list[Any]]]:
         """Oldest first. A frame that cannot be parsed cannot be masked, so it is not shown."""

@@ -21,6 +21,9 @@ _latches = TypeAdapter(Latches).validate_json
 _charger = TypeAdapter(StoredCharger).validate_json
 _session = TypeAdapter(Session).validate_json
 
+# The LIMIT keeps SQLite from writing each row's JSON out afresh for every column.
+ROWS = "(SELECT value FROM json_each(?) LIMIT -1)"
+
 
 def _upsert(table: str, key: str, columns: str, *, merge: bool = False) -> str:
     """One statement for a whole batch, which comes as a JSON array of rows.
@@ -31,7 +34,7 @@ def _upsert(table: str, key: str, columns: str, *, merge: bool = False) -> str:
     values = ", ".join(f"json_extract(value, '$[{place}]')" for place in range(len(names)))
     update = "{0} = coalesce(excluded.{0}, {0})" if merge else "{0} = excluded.{0}"
     return (
-        f"INSERT INTO {table} ({', '.join(names)}) SELECT {values} FROM json_each(?) WHERE true "
+        f"INSERT INTO {table} ({', '.join(names)}) SELECT {values} FROM {ROWS} WHERE true "
         f"ON CONFLICT ({', '.join(key.split())}) DO UPDATE SET "
         + ", ".join(update.format(name) for name in columns.split())
     )
@@ -47,7 +50,7 @@ METERED_SESSIONS = (
     "UPDATE sessions SET energy_kwh = json_extract(value, '$[1]'), "
     "export_kwh = json_extract(value, '$[2]'), cost = json_extract(value, '$[3].cost'), "
     "metered = json_extract(value, '$[3]') "
-    "FROM json_each(?) WHERE sessions.id = json_extract(value, '$[0]')"
+    f"FROM {ROWS} WHERE sessions.id = json_extract(value, '$[0]')"
 )
 WHOLE_SESSIONS = "SELECT json_patch(doc, metered) FROM sessions JOIN session_docs USING (id) "
 READINGS = _upsert(

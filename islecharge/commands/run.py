@@ -8,6 +8,10 @@ Config = Annotated[Path, typer.Option(help="The site's settings.")]
 
 def run(config: Config = Path("site.toml")) -> None:
     """Run the daemon. SIGHUP reloads the settings; SIGTERM or Ctrl-C stops it."""
+    import gc
+
+    # Before the imports, so that chargers are answered sooner after a restart.
+    gc.set_threshold(20_000, 20, 50)
     from gateway.service import run_service
 
     run_service(config)
