@@ -51,6 +51,8 @@ class Telemetry:
             try:
                 async with self._client(port) as client, asyncio.TaskGroup() as tasks:
                     self.trouble = None
+                    # Not in the child: a subscription can swallow the group's one cancellation.
+                    await client.subscribe([(topic, 0) for topic in self._heard_topics])
                     tasks.create_task(self._listen(client))
                     while True:
                         await client.publish(*await self.outgoing.get())
@@ -75,10 +77,12 @@ class Telemetry:
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
 
+    @property
+    def _heard_topics(self) -> list[str]:
+        return [f"{self.settings.prefix}/{name}" for name in ("status", "plan", "replies")]
+
     async def _listen(self, client: aiomqtt.Client) -> None:
-        topics = [f"{self.settings.prefix}/{name}" for name in ("status", "plan", "replies")]
-        status, plan, _ = topics
-        await client.subscribe([(topic, 0) for topic in topics])
+        status, plan, _ = self._heard_topics
         async for message in client.messages:
             if message.topic.value == status:
                 self.listening = message.payload == b"online"

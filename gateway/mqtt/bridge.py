@@ -161,7 +161,7 @@ class Bridge:
             await self._due.wait()
             self._due.clear()
             for count, (topic, payload) in enumerate(self._outputs.due(), 1):
-                await client.publish(topic, payload, retain=True)
+                await _send(client, topic, payload, retain=True)
                 self._engine.counts["mqtt_out"] += 1
                 if count % PUBLISHES_PER_BREATH == 0:
                     await asyncio.sleep(BREATH_S)
@@ -175,5 +175,12 @@ class Bridge:
             for topic, signal in list(self._inputs.keepalives.items()):
                 if topic and abs(now_s - self._kept_alive_s.get(topic, 0)) >= signal.keepalive_s:
                     self._kept_alive_s[topic] = now_s
-                    await client.publish(topic, signal.keepalive_payload)
+                    await _send(client, topic, signal.keepalive_payload, retain=False)
             await asyncio.sleep(0.5)
+
+
+async def _send(client: aiomqtt.Client, topic: str, payload: str | bytes, *, retain: bool) -> None:
+    """Before Python 3.12 a publish can swallow a cancellation, and a task group sends only one."""
+    await client.publish(topic, payload, retain=retain)
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError

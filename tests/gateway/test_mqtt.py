@@ -192,3 +192,26 @@ async def test_a_stop_ends_even_a_task_that_swallows_its_cancellation(rig):
     await rig.settle()
     await asyncio.wait_for(rig.stop(), 20)
     assert task.cancelled()
+
+
+async def test_the_daemon_stops_though_a_publish_swallows_its_cancellation(rig, monkeypatch):
+    publish, caught = aiomqtt.Client.publish, asyncio.Event()
+
+    async def deaf_once(client, topic, *args, **options):
+        if topic.endswith("/island") and not caught.is_set():
+            caught.set()
+            with suppress(asyncio.CancelledError):  # as Python 3.11's wait_for can
+                await asyncio.Future()
+        else:
+            await publish(client, topic, *args, **options)
+
+    await rig.start(mqtt=EMBEDDED)
+    await rig.daemon.bridge.online.wait()
+    monkeypatch.setattr(aiomqtt.Client, "publish", deaf_once)
+    rig.daemon.control.measure(rig.now, "aps_kw", 123)
+    rig.daemon.engine.poke()
+    await asyncio.wait_for(caught.wait(), 20)
+    stopping = asyncio.create_task(rig.stop())
+    done, _ = await asyncio.wait([stopping], timeout=30)
+    assert done
+    await stopping
