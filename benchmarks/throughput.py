@@ -44,10 +44,10 @@ async def main() -> None:
             for number, charger in enumerate(others):
                 charger.transaction = number
                 await charger.connect(port)
-            rounds = [
-                (*await flood(others, stock), *await flood(fleet.chargers, fleet.site.daemon))
-                for _ in range(ROUNDS)
-            ]
+            daemon, rounds, memory_mb = fleet.site.daemon, [], []
+            for _ in range(ROUNDS):
+                rounds.append((*await flood(others, stock), *await flood(fleet.chargers, daemon)))
+                memory_mb.append(daemon.usage.memory_info().rss / 1e6)
         finally:
             stock.kill()
     theirs, theirs_cpu, ours, ours_cpu = map(median, zip(*rounds, strict=True))
@@ -55,6 +55,7 @@ async def main() -> None:
     print(f"stock ocpp, doing nothing  {theirs:8,.0f} /s  {theirs_cpu:8,.0f} /CPU s")
     print(f"islecharge, whole daemon   {ours:8,.0f} /s  {ours_cpu:8,.0f} /CPU s")
     print(f"ratio (target 4, aim 10)   {ours / theirs:8.1f}     {ours_cpu / theirs_cpu:8.1f}")
+    print("The daemon's MB after each round:", *(f"{mb:.1f}" for mb in memory_mb))
 
 
 if __name__ == "__main__":
