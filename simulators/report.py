@@ -87,7 +87,8 @@ class Report:
             full_html=False,
             include_plotlyjs=False,
             div_id=f"chart{len(self._parts)}",  # so that the same results give the same file
-            config={"displaylogo": False, "responsive": True},
+            # Plotly would otherwise offer a button that uploads the island's data.
+            config={"displaylogo": False, "responsive": True, "showSendToCloud": False},
         )
         self._parts.append(f"<figure>{html}<figcaption>{escape(caption)}</figcaption></figure>")
 
