@@ -72,6 +72,7 @@ class Rig:
             "mqtt": {"broker": f"127.0.0.1:{self._no_broker.getsockname()[1]}", "embedded": False},
             "web": {"listen": "127.0.0.1:0"},
             "island": {"max_load_kw": 1350},
+            "planner": {"budget_ms": 2000},  # so that a busy machine changes no plan
             "drivers": {"accept_unknown_tags": True},
             "supplies": [{"id": "harbour", "limit_kw": 55}],
             "chargers": [{"id": "CP1", "supply": "harbour"}],
