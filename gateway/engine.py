@@ -149,7 +149,7 @@ class Engine:
         site = self.control.site
         # When all reconnect at once, plans made back to back would keep the rest from coming in.
         resting = site.trigger == "charger" and time.monotonic() < self._plan_rested_s
-        return site.trigger is not None and site.planner_ready and not (site.planning or resting)
+        return site.plannable and not resting
 
     def _rested(self) -> None:
         self._alarm = None

@@ -328,9 +328,10 @@ class Control:
     def snapshot(self, now_s: float) -> Snapshot | None:
         """What to plan, if a plan is wanted and none is being made. That merges bursts."""
         site = self.site
-        if site.trigger is None or site.planning or not site.planner_ready:
+        if not site.plannable:
             return None
         self._observe(now_s)
+        assert site.trigger is not None
         trigger, site.trigger, site.planning = site.trigger, None, True
         return take_snapshot(site, self.books.ledger, now_s, trigger)
 

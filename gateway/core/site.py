@@ -63,6 +63,11 @@ class Site:
     urgent: bool = False
     """The guard should run now, and not wait for the next tick."""
 
+    @property
+    def plannable(self) -> bool:
+        """A plan is wanted, and the planner is free to make it."""
+        return self.trigger is not None and self.planner_ready and not self.planning
+
     def replan(self, now_s: float, trigger: str) -> None:
         if self.trigger is None:
             self.triggered_s = now_s
