@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from gateway.store.schema import FILE_NAME, MIGRATIONS
-from tests.gateway.support import NOON_S, Rig, iso
+from tests.gateway.peer import iso
+from tests.gateway.support import NOON_S, Rig
 
 HERE = Path(__file__).parent
 SITE = {

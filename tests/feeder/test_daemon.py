@@ -8,7 +8,7 @@ from gateway.settings import parse_settings
 from gateway.views.grid import feeder_state
 from readers.errors import InputError
 from tests.gateway.conftest import rig  # noqa: F401
-from tests.gateway.support import iso, obedient
+from tests.gateway.peer import iso, obedient
 
 FEEDER = {
     "kv": 0.4,

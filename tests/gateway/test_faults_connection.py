@@ -7,7 +7,8 @@ import pytest
 from websockets.exceptions import InvalidStatus
 
 from gateway.ocpp.admission import identity_of
-from tests.gateway.support import NOON_S, SILENCE, iso
+from tests.gateway.peer import SILENCE, iso
+from tests.gateway.support import NOON_S
 
 KEY = "00ff3a11223344556677889900aabbcc"
 

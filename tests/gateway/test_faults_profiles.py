@@ -8,7 +8,8 @@ from gateway.core.events import Order
 from gateway.core.schedule import Schedule, slot_of
 from gateway.ocpp.profiles import request
 from simulators.profiles import Abilities
-from tests.gateway.support import NOON_S, SILENCE, iso, obedient
+from tests.gateway.peer import SILENCE, iso, obedient
+from tests.gateway.support import NOON_S
 
 UNIT, PERIODS = "ChargingScheduleAllowedChargingRateUnit", "ChargingScheduleMaxPeriods"
 THREE = "Energy.Active.Import.Register,Power.Active.Import,Current.Import"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.gateway.support import iso
+from tests.gateway.peer import iso
 
 POWER = "Power.Active.Import"
 

@@ -5,7 +5,7 @@ import pytest
 from gateway.views.grid import advice_state, flexibility_state, gensets_state
 from gateway.views.state import island_state, plan_state
 from simulators.profiles import Abilities
-from tests.gateway.support import iso, obedient
+from tests.gateway.peer import iso, obedient
 
 SMALL = {"max_load_kw": 100, "fallback_ev_kw": 10}
 SETS = [

@@ -7,7 +7,7 @@ from importlib.resources import files
 import pytest
 
 from gateway.core.commands import CommandError
-from tests.gateway.support import SILENCE, iso
+from tests.gateway.peer import SILENCE, iso
 
 BOTH = "Authorize BootNotification DataTransfer FirmwareStatusNotification Heartbeat MeterValues "
 BOTH += "LogStatusNotification SecurityEventNotification SignCertificate StatusNotification "

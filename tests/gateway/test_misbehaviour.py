@@ -7,7 +7,7 @@ import pytest
 from gateway.clock import WallClock
 from readers.errors import InputError
 from tests.core.world import World
-from tests.gateway.support import iso, obedient
+from tests.gateway.peer import iso, obedient
 
 SCP = "SetChargingProfile"
 

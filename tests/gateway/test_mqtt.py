@@ -10,7 +10,8 @@ import pytest
 import trustme
 
 from readers.errors import InputError
-from tests.gateway.support import free_port, iso
+from tests.gateway.peer import iso
+from tests.gateway.support import free_port
 from tests.programs import program
 
 EMBEDDED = {"broker": "127.0.0.1:0", "embedded": True}

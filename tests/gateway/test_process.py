@@ -10,7 +10,8 @@ import time
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
-from tests.gateway.support import Peer, free_port, iso
+from tests.gateway.peer import Peer, iso
+from tests.gateway.support import free_port
 from tests.gateway.test_faults_connection import KEY, login
 from tests.gateway.test_mqtt import listening
 

@@ -9,7 +9,7 @@ from gateway.daemon import Daemon
 from gateway.store import writer
 from gateway.store.backup import back_up
 from readers.errors import InputError
-from tests.gateway.support import iso, obedient
+from tests.gateway.peer import iso, obedient
 
 
 def fill_disk(rig, full=True):

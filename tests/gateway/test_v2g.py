@@ -3,7 +3,7 @@
 import pytest
 
 from simulators.profiles import Abilities
-from tests.gateway.support import iso
+from tests.gateway.peer import iso
 
 # A peak now, and a deep valley tonight.
 PEAK = {"max_load_kw": 1350, "typical_demand_kw": [200] * 6 + [400] * 6 + [900] * 2 + [400] * 10}

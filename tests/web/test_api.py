@@ -18,7 +18,7 @@ from gateway.views.charger import ConnectorDetail
 from gateway.views.load import Load
 from gateway.web.board import Overview, Timeline
 from gateway.web.reads import Connectors
-from tests.gateway.support import iso, obedient
+from tests.gateway.peer import iso, obedient
 from tests.web.support import get, until, with_a_night_valley
 
 ROOT = Path(__file__).parents[2]

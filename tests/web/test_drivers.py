@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.gateway.support import iso
+from tests.gateway.peer import iso
 from tests.web.support import driver_route, get, with_a_night_valley
 
 
