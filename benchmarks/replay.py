@@ -39,7 +39,7 @@ def main() -> None:
         began = process_time()
         scenario = build_scenario(island, sessions, zone, service=service)
         run = engine.replay(scenario, knowledge)
-        score = scores.compare(scenario, run.charging)[scores.OURS]
+        score = scores.compare(scenario, run.delivery)[scores.OURS]
         print(
             f"{knowledge}, service {scenario.settings.drivers.service}: "
             f"{score.energy_served:.2%} of energy and {score.sessions_served:.1%} of "

@@ -25,8 +25,11 @@ def asked_for(table: Table, role: str, hints: Hints) -> Column | None:
 
 
 def named(columns: Sequence[Column], role: str) -> list[Column]:
+    """The role's own name, with or without its unit, wins over names that only hint at it."""
+    spellings = (role, f"{role}_kw", f"{role}_kwh")
+    exact = [column for column in columns if any(same(column.name, name) for name in spellings)]
     found = [column for column in columns if words(column.name) & ROLE_WORDS[role]]
-    return factual(found) or found
+    return exact or factual(found) or found
 
 
 def factual(columns: Sequence[Column]) -> list[Column]:

@@ -35,7 +35,7 @@ ROLE_WORDS = {
 }
 # A wish, a guess or an aside about a quantity, and not the quantity as it happened.
 HEARSAY_WORDS = _set("""forecast estimated estimate expected requested planned predicted ahead
-    prévision πρόβλεψη type category name done export exported price cost meter""")
+    stated prévision πρόβλεψη type category name done export exported price cost meter""")
 NOT_POWER_WORDS = _set("""temp temperature t2m wind ws10m humidity irradiance ghi dni dhi voltage
     volts frequency hz price eur year month day hour minute weekday id index kvar mvar
     θερμοκρασία""")

@@ -14,6 +14,7 @@ from readers import columns
 from readers.hints import Hints, find_zone
 from readers.names import UNITS, same, unit_of, words
 from readers.numbers import MISSING, Floats, is_numeric, read_numbers, unit_in_cells
+from readers.statements import CarFacts, OptionalCells, Statement, optional_columns
 from readers.table import Column, Table, counted, read_table
 from readers.times import read_times
 
@@ -28,6 +29,8 @@ class Session(NamedTuple):
     arrival_s: float
     departure_s: float
     energy_kwh: float
+    stated: Statement = Statement()
+    car: CarFacts = CarFacts()
 
 
 @dataclass(frozen=True)
@@ -59,8 +62,12 @@ def read_sessions(
 
 def sessions_in(table: Table, zone: tzinfo | None, hints: Hints) -> Sessions:
     rows = len(table.lines) + sum(map(len, table.skipped.values()))
-    chosen = _columns(table, hints)
-    came, left = read_times(table, [chosen["arrival"], chosen["departure"]], zone, hints)
+    optional = optional_columns(table, hints)
+    chosen = _columns(table, hints, [c for c in table.columns if c not in optional.values()])
+    said = optional.get("stated_departure", Column("", [""] * len(table.lines)))
+    came, left, stated = read_times(
+        table, [chosen["arrival"], chosen["departure"], said], zone, hints
+    )
     arrival_s = came.first_s
     departure_s = np.where(left.first_s >= arrival_s, left.first_s, left.second_s)
     energy_kwh = _energies(table, chosen["energy"], hints)
@@ -78,7 +85,15 @@ def sessions_in(table: Table, zone: tzinfo | None, hints: Hints) -> Sessions:
         raise table.fault(f"no complete session; {'; '.join(table.remarks())}")
     ids, drivers = (_labels(chosen.get(role), len(usable)) for role in ("session", "driver"))
     times = np.c_[arrival_s, departure_s, energy_kwh].tolist()
-    found = [Session(ids[row], drivers[row] or None, *times[row]) for row in np.flatnonzero(usable)]
+    cells = OptionalCells(table, optional, hints, usable)
+    stated_s = np.where(stated.first_s > arrival_s, stated.first_s, stated.second_s)
+    statements, cars = cells.statements(arrival_s, stated_s), cells.cars()
+    found = [
+        Session(ids[row], drivers[row] or None, *times[row])._replace(
+            stated=statements[row], car=cars[row]
+        )
+        for row in np.flatnonzero(usable)
+    ]
     # With neither id nor driver, two like rows may well be two cars.
     distinct = list(dict.fromkeys(found)) if any(ids) or any(drivers) else found
     if duplicates := len(found) - len(distinct):
@@ -87,7 +102,7 @@ def sessions_in(table: Table, zone: tzinfo | None, hints: Hints) -> Sessions:
         table.note("no driver column, so habits are the site's; --column driver=NAME names one")
     return Sessions(
         _in_order_with_own_ids(table, distinct),
-        {role: column.name for role, column in chosen.items()},
+        {role: column.name for role, column in (chosen | optional).items()},
         rows,
         float(energy_kwh[(energy_kwh >= 0) & (energy_kwh <= MOST_KWH)].mean()),
         without_departure=len(table.skipped.get("no departure", ())),
@@ -97,11 +112,11 @@ def sessions_in(table: Table, zone: tzinfo | None, hints: Hints) -> Sessions:
     )
 
 
-def _columns(table: Table, hints: Hints) -> dict[str, Column]:
-    dated = [column for column in table.columns if column.dated]
+def _columns(table: Table, hints: Hints, free: list[Column]) -> dict[str, Column]:
+    dated = [column for column in free if column.dated]
     arrival = columns.choose(table, "arrival", dated, hints)
     departure = columns.choose(table, "departure", [c for c in dated if c is not arrival], hints)
-    rest = [column for column in table.columns if not column.dated]
+    rest = [column for column in free if not column.dated]
     chosen = {"arrival": arrival, "departure": departure}
     for role in ("session", "driver"):
         found = columns.factual(columns.named(rest, role)) or columns.named(rest, role)

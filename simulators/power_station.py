@@ -51,6 +51,19 @@ class PowerStation:
         self.tripped_at = now
         return True
 
+    def take_out(self, genset_id: str) -> None:
+        """Trip a set until `repair`. After a blackout the station restarts with no delay."""
+        self._out_until[genset_id] = math.inf
+        self.running = [genset for genset in self.running if genset.id != genset_id]
+
+    def repair(self, genset_id: str) -> None:
+        self._out_until.pop(genset_id, None)
+
+    @property
+    def next_change_s(self) -> float:
+        """When a set starts or stops, if the load stays as it is."""
+        return min(self._needed_since + START_S, self._spare_since + COOL_OFF_S)
+
     def carry(self, now: float, load_kw: float, pv_available_kw: float) -> Reading:
         self._commit(now, load_kw - pv_available_kw)
         least_kw = sum(genset.min_kw for genset in self.running)
@@ -59,7 +72,7 @@ class PowerStation:
         if not self.sets:
             return Reading(aps_kw, pv_kw, pv_available_kw, self.nominal_hz, None)
         running_kw = _rated_kw(self.running)
-        sag_hz = min(MOST_SAG_HZ, SAG_HZ * max(0.0, aps_kw / running_kw - 1))
+        sag_hz = min(MOST_SAG_HZ, SAG_HZ * max(0.0, aps_kw / max(running_kw, 1e-9) - 1))
         return Reading(aps_kw, pv_kw, pv_available_kw, self.nominal_hz - sag_hz, running_kw)
 
     def litres_per_h(self, aps_kw: float) -> float:
@@ -84,8 +97,10 @@ class PowerStation:
             self.running += needed
             self.starts += len(needed)
             self.start_l += sum(genset.start_l for genset in needed)
+            self._needed_since = math.inf
+            self._spare_since = now if len(self.running) > len(wanted) else math.inf
         elif now - self._spare_since >= COOL_OFF_S:
-            self.running = wanted
+            self.running, self._spare_since = wanted, math.inf
 
 
 def _rated_kw(sets: Sequence[GensetSettings]) -> float:

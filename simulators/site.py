@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from gateway.clock import Clock
+from gateway.daemon import Daemon
 from gateway.mqtt.topics import connector_topic
 from gateway.settings import Settings
 from gateway.settings.model import ChargerSettings, SignalSettings
@@ -80,8 +81,10 @@ class SimulatedSite:
         visits: Iterable[Visit],
         clock: Clock,
         seed: int = 0,
+        *,
+        forecasts: bool = True,
     ) -> None:
-        self.settings, self.clock = settings, clock
+        self.settings, self.clock, self._forecasts = settings, clock, forecasts
         self.chargers = {spec.id: Charger(spec, clock, seed) for spec in specs}
         self.grid = Grid(settings, island, {id: c.hardware for id, c in self.chargers.items()})
         self.drivers = Drivers(visits, self.chargers)
@@ -102,6 +105,14 @@ class SimulatedSite:
         chargers = (charger.run(url, tls) for charger in self.chargers.values())
         return running([self.telemetry.run(mqtt_port), *chargers])
 
+    def waits_for(self, daemon: Daemon) -> bool:
+        """Whether a daemon in this process has work in hand, or a message is on its way."""
+        return (
+            daemon.busy
+            or daemon.engine.counts["mqtt_in"] < self.telemetry.published
+            or any(charger.link.busy for charger in self.chargers.values())
+        )
+
     def step(self) -> Reading:
         now = self.clock.now()
         self._state_wishes()
@@ -111,7 +122,7 @@ class SimulatedSite:
         reading = self.grid.measure(now)
         self._publish(reading)
         forecast_for = (self.telemetry.heard_online, int(now // FORECAST_EVERY_S))
-        if self.telemetry.listening and forecast_for != self._forecast_for:
+        if self._forecasts and self.telemetry.listening and forecast_for != self._forecast_for:
             self._forecast_for = forecast_for
             self.telemetry.send("in/forecast", self.grid.island.forecast(now, self._rng))
         return reading

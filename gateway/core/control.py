@@ -365,6 +365,17 @@ class Control:
         review_alarms(site, board, ledger, now_s)
         return orders, errands
 
+    @property
+    def wants_pass(self) -> bool:
+        return self.site.urgent or self.site.plannable
+
+    def next_pass_s(self, now_s: float) -> float:
+        """When `step` may next have work, if no event comes and every reading repeats itself."""
+        site, board = self.site, self.books.board
+        if site.latches.droop.shedding or self.guard.someone_waits or site.latches.station.cut_s:
+            return now_s + 5
+        return now_s - now_s % 60 + 60 if board.seated.any() else now_s - now_s % 900 + 900
+
     def drain(self) -> Changes:
         changes, self.site.changes = self.site.changes, Changes()
         return changes

@@ -15,25 +15,23 @@ from gateway.core.schedule import PROFILE_SLOTS, SLOT_H, SLOT_S, slot_of
 from gateway.settings import Settings
 from gateway.store.records import island_rows
 from gateway.views.plug_and_charge import Burst, mean_kw, past_bursts
-from gateway.views.state import iso
+from gateway.views.state import iso, rounded
 from optimizer import Genset, dispatch
 
 # Either way these reach midnight, even on the day that has 25 hours.
 PAST_SLOTS = PROFILE_SLOTS + 4
 SLOTS = PAST_SLOTS + PROFILE_SLOTS + 1
-# With no sets described, assume that a kWh more costs this much at no load and at `max_load_kw`.
-ASSUMED_L_PER_KWH = (0.22, 0.32)
 
 
 class Savings(TypedDict):
-    """Estimates, against plug-and-charge."""
+    """Estimates, against plug-and-charge. Those of fuel are null without `[[gensets]]`."""
 
     peak_kw: float
     plug_and_charge_peak_kw: float
     peak_avoided_kw: float
-    fuel_saved_l: float
-    co2_saved_kg: float
-    fuel_model: Literal["gensets", "assumed"]
+    fuel_saved_l: float | None
+    co2_saved_kg: float | None
+    fuel_model: Literal["gensets"] | None
 
 
 class Load(TypedDict):
@@ -108,32 +106,26 @@ def load_state(
 
 def savings(settings: Settings, load_kw: Floats, other_kw: Floats, extra_kw: Floats) -> Savings:
     """`other_kw` is the load under plug-and-charge, where the cars draw `extra_kw` more."""
-    if settings.gensets:
-        sets = [Genset(**genset.model_dump()) for genset in settings.gensets]
-        reserve = settings.island.reserve
-        ours_l, theirs_l = (
-            dispatch(kw, sets, slot_minutes=SLOT_S / 60, reserve=reserve).litres.sum()
-            for kw in (load_kw, other_kw)
-        )
-        rated_kw = [genset.rated_kw for genset in sets]
-        l_per_kwh = np.average([genset.l_per_kwh for genset in sets], weights=rated_kw)
-    else:
-        least, most = ASSUMED_L_PER_KWH
-        slope = (most - least) / settings.island.max_load_kw
-        ours_l, theirs_l = (
-            (least * kw + slope * kw**2 / 2).sum() * SLOT_H for kw in (load_kw, other_kw)
-        )
-        l_per_kwh = least + slope * load_kw.mean()
-    # Charging that has only moved across midnight is neither a saving nor a loss.
-    saved_l = float(theirs_l - ours_l - l_per_kwh * extra_kw.sum() * SLOT_H)
+    saved_l = _saved_l(settings, load_kw, other_kw, extra_kw) if settings.gensets else None
     return {
         "peak_kw": round(float(load_kw.max()), 1),
         "plug_and_charge_peak_kw": round(float(other_kw.max()), 1),
         "peak_avoided_kw": round(float(other_kw.max() - load_kw.max()), 1) + 0.0,
-        "fuel_saved_l": round(saved_l, 1) + 0.0,
-        "co2_saved_kg": round(saved_l * settings.island.co2_kg_per_l, 1) + 0.0,
-        "fuel_model": "gensets" if settings.gensets else "assumed",
+        "fuel_saved_l": rounded(saved_l, 1),
+        "co2_saved_kg": rounded(saved_l and saved_l * settings.island.co2_kg_per_l, 1),
+        "fuel_model": "gensets" if settings.gensets else None,
     }
+
+
+def _saved_l(settings: Settings, load_kw: Floats, other_kw: Floats, extra_kw: Floats) -> float:
+    sets = [Genset(**genset.model_dump()) for genset in settings.gensets]
+    ours_l, theirs_l = (
+        dispatch(kw, sets, slot_minutes=SLOT_S / 60, reserve=settings.island.reserve).litres.sum()
+        for kw in (load_kw, other_kw)
+    )
+    l_per_kwh = np.average([s.l_per_kwh for s in sets], weights=[s.rated_kw for s in sets])
+    # Charging that has only moved across midnight is neither a saving nor a loss.
+    return float(theirs_l - ours_l - l_per_kwh * extra_kw.sum() * SLOT_H)
 
 
 def _today(settings: Settings, first: int, now_s: float) -> NDArray[np.bool_]:

@@ -9,10 +9,13 @@ from islecharge import file_options as files
 def replay(
     island: Annotated[Path, typer.Option(help="The island's demand, and its PV if any.")],
     sessions: Annotated[Path, typer.Option(help="Charging sessions: arrival, departure, energy.")],
-    out: Annotated[Path, typer.Option(help="The folder for charging.csv and report.html.")],
+    out: Annotated[Path, typer.Option(help="The folder for the CSV files and report.html.")],
     knowledge: Annotated[
-        Literal["told", "learned"],
-        typer.Option(help="Drivers state their departure and energy, or give only their tag."),
+        Literal["told", "learned", "stated"],
+        typer.Option(
+            help="Drivers tell their true departure and energy, give only their tag, or say what "
+            "the file's stated_ columns hold."
+        ),
     ] = "learned",
     config: Annotated[
         Path | None, typer.Option(help="A site.toml, for its chargers, limits and objective.")
@@ -29,6 +32,17 @@ def replay(
         bool,
         typer.Option("--move-sessions", help="Move sessions of another year by whole weeks."),
     ] = False,
+    events: Annotated[
+        Path | None, typer.Option(help="Faults to play: a CSV of time,event,subject,value.")
+    ] = None,
+    trace: Annotated[
+        bool, typer.Option("--trace", help="Also write trace.csv, the true power by the second.")
+    ] = False,
+    noise: Annotated[
+        float,
+        typer.Option(min=0, max=0.5, help="Second-to-second noise on demand and PV: 0.02 is 2%."),
+    ] = 0.0,
+    seed: Annotated[int, typer.Option(min=0, help="For the noise.")] = 0,
     column: files.Columns = None,
     timezone: files.Timezone = None,
     dates: files.Dates = None,
@@ -45,8 +59,9 @@ def replay(
     from gateway.settings import load_settings
     from readers import read_island, read_sessions
     from readers.hints import find_zone
+    from readers.statements import Statement
     from simulators.replay import engine, output, scores
-    from simulators.replay.scenario import build_scenario
+    from simulators.replay.scenario import build_scenario, with_events
 
     site = load_settings(config) if config else None
     zone = find_zone(timezone) or (site.site.zone if site else None)
@@ -58,7 +73,13 @@ def replay(
         site,
         service=service,
         move_sessions=move_sessions,
+        noise=noise,
+        seed=seed,
     )
+    if events:
+        scenario = with_events(scenario, events, hints)
+    if knowledge == "stated" and all(v.session.stated == Statement() for v in scenario.visits):
+        scenario.notes.append("No session has a stated_ cell, so the drivers say nothing")
     output.prepare(out)
     errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     for note in scenario.notes:
@@ -69,7 +90,7 @@ def replay(
     with Progress(console=errors, refresh_per_second=4) as progress:
         task = progress.add_task("Replaying", total=len(scenario.slots.times_s))
         run = engine.replay(scenario, knowledge, lambda: progress.advance(task))
-    compared = scores.compare(scenario, run.charging)
-    output.write(out, scenario, knowledge, run, compared)
+    compared = scores.compare(scenario, run.delivery, told=knowledge != "learned")
+    names = output.write(out, scenario, knowledge, run, compared, trace=trace)
     Console().print(output.summary(compared))
-    print(f"Wrote {out / output.CHARGING} and {out / output.REPORT}")
+    print(f"Wrote {', '.join(names)} in {out}")

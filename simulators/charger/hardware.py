@@ -143,6 +143,11 @@ class Hardware:
     def own_time(self) -> float:
         return self.at + self.clock_error_s
 
+    @property
+    def offers_end(self) -> float:
+        """When a profile next changes an offer."""
+        return self._offers_end
+
     def advance(self, now: float) -> None:
         """Meter up to `now`, changing the offers at the very instants that the profiles name."""
         while self.at < now:

@@ -86,11 +86,7 @@ class _Demo:
             return outcome
 
     def _busy(self) -> bool:
-        return (
-            self.daemon.busy
-            or self.daemon.engine.counts["mqtt_in"] < self.site.telemetry.published
-            or any(charger.link.busy for charger in self.site.chargers.values())
-        )
+        return self.site.waits_for(self.daemon)
 
     async def _run_until(
         self,

@@ -10,35 +10,58 @@ from plotly.subplots import make_subplots
 from gateway.learning.week import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_WEEK, week_slots
 from optimizer.problem import Floats
 from readers.table import counted
+from readers.times import iso
+from simulators.replay import rivals
 from simulators.replay import scores as scoring
 from simulators.replay.engine import Knowledge, Run
 from simulators.replay.scenario import Scenario
-from simulators.replay.scores import FORESIGHT, OURS, PLUG_AND_CHARGE, TIMER, Score
+from simulators.replay.scores import (
+    BALANCER,
+    FILL_SETS,
+    FORESIGHT,
+    LEAST_LAXITY,
+    OURS,
+    PLUG_AND_CHARGE,
+    TIMER,
+    Score,
+)
 from simulators.report import COLOURS, GREY, Report
 
 LINES = {
     PLUG_AND_CHARGE: {"color": COLOURS[1], "width": 1.5},
     TIMER: {"color": COLOURS[3], "width": 1.5},
+    BALANCER: {"color": COLOURS[4], "width": 1.5},
+    LEAST_LAXITY: {"color": COLOURS[5], "width": 1.5},
+    FILL_SETS: {"color": COLOURS[7], "width": 1.5},
     OURS: {"color": COLOURS[0], "width": 2.5},
     FORESIGHT: {"color": COLOURS[2], "width": 1.5, "dash": "dot"},
 }
+HIDDEN_AT_FIRST = (TIMER, LEAST_LAXITY)
+FUEL = "Fuel saved, l"
 FIGURES: dict[str, Callable[[Score], str]] = {
+    "Energy served": lambda score: f"{score.energy_served:.1%}",
+    "Sessions served": lambda score: f"{score.sessions_served:.1%}",
+    "Under half": lambda score: f"{score.sessions_under_half:.1%}",
+    "Gain captured": lambda s: "n/a" if s.gain_captured is None else f"{s.gain_captured:.1%}",
+    FUEL: lambda score: f"{round(score.fuel_saved_l or 0):,}",
     "Peak, kW": lambda score: f"{score.load_kw.max():,.0f}",
     "Mean daily peak, kW": lambda score: f"{score.daily_peaks_kw.mean():,.0f}",
     "Load factor": lambda score: f"{score.load_factor:.1%}",
-    "Fuel (estimate), l": lambda score: f"{score.fuel_l:,.0f}",
-    "Energy served": lambda score: f"{score.energy_served:.1%}",
-    "Sessions served": lambda score: f"{score.sessions_served:.1%}",
-    "Gain captured": lambda s: "n/a" if s.gain_captured is None else f"{s.gain_captured:.1%}",
+    "10 s step, kW": lambda score: f"{score.largest_step_kw:,.0f}",
+    "Overload, s": lambda score: f"{score.overloaded_s:,}",
 }
+HEADLINES = FIGURES.keys() - {"Sessions served", "Mean daily peak, kW", "Load factor"}
 KNEW = {
-    "told": "Drivers stated their departure and energy at plug-in.",
+    "told": "Drivers stated their true departure and energy at plug-in.",
     "learned": "The controller knew only each driver's tag, and learned their habits as it went.",
+    "stated": "The controller had what the drivers stated at plug-in, right or wrong.",
 }
+GOALS = {"flatten": "flatness", "ramp": "gentle ramps", "co2": "CO2"}
+MOST_LISTED = 30
 
 
-def figures(scores: dict[str, Score]) -> list[list[str]]:
-    return [[label, *map(show, scores.values())] for label, show in FIGURES.items()]
+def figures_of(scores: dict[str, Score]) -> list[str]:
+    return [label for label in FIGURES if label != FUEL or scores[OURS].fuel_saved_l is not None]
 
 
 def report(scenario: Scenario, knowledge: Knowledge, run: Run, scores: dict[str, Score]) -> Report:
@@ -49,37 +72,72 @@ def report(scenario: Scenario, knowledge: Knowledge, run: Run, scores: dict[str,
         f"{counted(len(scenario.visits), 'charging session')} from {times[0][:10]} to "
         f"{times[-1][:10]}, in {zone.key} time. {KNEW[knowledge]}",
     )
-    page.tiles(
-        [
-            (
-                f"{ours.daily_peaks_kw.mean() - plain.daily_peaks_kw.mean():+,.0f} kW",
-                "mean daily peak, against plug-and-charge",
-            ),
-            (FIGURES["Gain captured"](ours), "of the flattening that perfect foresight allows"),
-            (FIGURES["Energy served"](ours), "of the cars' energy served"),
-            (f"{ours.fuel_l - plain.fuel_l:+,.0f} l", "of fuel (estimate)"),
-        ]
+    tiles = [
+        (
+            f"{ours.energy_served:.1%}",
+            f"of the energy served; a load balancer serves {scores[BALANCER].energy_served:.1%}",
+        ),
+        (f"{ours.overloaded_s:,} s", f"of overload; plug-and-charge has {plain.overloaded_s:,} s"),
+        (
+            f"{ours.daily_peaks_kw.mean() - plain.daily_peaks_kw.mean():+,.0f} kW",
+            "mean daily peak, against plug-and-charge",
+        ),
+        (FIGURES["Gain captured"](ours), f"of perfect foresight's gain in {_goal(scenario)}"),
+    ]
+    if ours.fuel_saved_l is not None:
+        rule_l = FIGURES[FUEL](scores[FILL_SETS])
+        tiles.append(
+            (f"{FIGURES[FUEL](ours)} l", f"of fuel saved; the simple rule saves {rule_l} l")
+        )
+    page.tiles(tiles)
+    page.heading("Side by side")
+    labels = figures_of(scores)
+    page.table(
+        ["", *labels],
+        ([name, *(FIGURES[label](score) for label in labels)] for name, score in scores.items()),
     )
+    page.chart(_bars(scores))
     page.heading("The power station's load")
-    page.chart(_mean_day(scenario, scores), "The mean day.")
+    page.chart(_mean_day(scenario, scores), "The mean day. Click a name to show or hide it.")
     page.chart(
         _whole_run(scenario, scores, times),
-        "The days around plug-and-charge's peak. Drag the bar to see the rest; "
-        "click a name to show or hide it.",
+        "The days around plug-and-charge's peak. Drag the bar to see the rest.",
     )
     peaks = _lines(scores, lambda score: score.daily_peaks_kw, times[::SLOTS_PER_DAY])
     page.chart(peaks.update_yaxes(title="kW"), "Each day's peak.")
-    page.heading("Side by side")
-    page.chart(_bars(scores))
-    page.table(["", *scores], figures(scores))
+    if scenario.events or run.alarms:
+        page.heading("Events and alarms")
+        _events_and_alarms(page, scenario, run)
     page.heading("How to read this")
-    page.bullets(_definitions(scenario))
+    page.bullets(_definitions(scenario, knowledge))
     page.heading("The controller at work")
     page.bullets(_conduct(scenario, run))
     if scenario.notes:
         page.heading("How the files were read")
         page.bullets(scenario.notes)
     return page
+
+
+def _goal(scenario: Scenario) -> str:
+    return " and ".join(GOALS.get(name, name) for name in scenario.settings.objective)
+
+
+def _events_and_alarms(page: Report, scenario: Scenario, run: Run) -> None:
+    rows = [
+        (e.at_s, "Event", e.kind, e.subject if e.value is None else f"{e.subject}: {e.value:g}")
+        for e in scenario.events
+    ]
+    rows += [(alarm.at_s, "Alarm", alarm.kind, alarm.subject) for alarm in run.alarms]
+    rows.sort(key=lambda row: row[0])
+    zone = scenario.settings.site.zone
+    page.table(
+        ["Time", "", "Kind", "Subject"],
+        ((iso(at_s, zone)[:19].replace("T", " "), *rest) for at_s, *rest in rows[:MOST_LISTED]),
+    )
+    if len(rows) > MOST_LISTED:
+        page.text(
+            f"These are the first {MOST_LISTED} of {len(rows):,}; alarms.csv has every alarm."
+        )
 
 
 def _lines(
@@ -102,7 +160,7 @@ def _lines(
         figure.add_scatter(
             x=x, y=kw, name=name, line=LINES[name], mode="lines+markers" if len(x) < 8 else "lines"
         )
-    return figure
+    return figure.update_traces(visible="legendonly", selector=lambda t: t.name in HIDDEN_AT_FIRST)
 
 
 def _mean_day(scenario: Scenario, scores: dict[str, Score]) -> go.Figure:
@@ -122,7 +180,6 @@ def _mean_day(scenario: Scenario, scores: dict[str, Score]) -> go.Figure:
 
 def _whole_run(scenario: Scenario, scores: dict[str, Score], times: list[str]) -> go.Figure:
     figure = _lines(scores, lambda score: score.load_kw, times, scenario.net_kw)
-    figure.update_traces(visible="legendonly", selector={"name": TIMER})
     first = max(int(scores[PLUG_AND_CHARGE].load_kw.argmax()) - SLOTS_PER_WEEK // 3, 0)
     last = min(first + 4 * SLOTS_PER_DAY, len(times) - 1)
     figure.update_xaxes(range=[times[first], times[last]], rangeslider={"thickness": 0.1})
@@ -130,16 +187,16 @@ def _whole_run(scenario: Scenario, scores: dict[str, Score], times: list[str]) -
 
 
 def _bars(scores: dict[str, Score]) -> go.Figure:
-    plain_l = scores[PLUG_AND_CHARGE].fuel_l
     panels: dict[str, Callable[[Score], float]] = {
-        "Peak, kW": lambda score: score.load_kw.max(),
-        "Mean daily peak, kW": lambda score: score.daily_peaks_kw.mean(),
-        "Load factor, %": lambda score: 100 * score.load_factor,
-        "Fuel saved (estimate), l": lambda score: plain_l - score.fuel_l,
         "Energy served, %": lambda score: 100 * score.energy_served,
-        "Sessions served, %": lambda score: 100 * score.sessions_served,
+        "Sessions under half, %": lambda score: 100 * score.sessions_under_half,
+        "Mean daily peak, kW": lambda score: score.daily_peaks_kw.mean(),
     }
-    figure = make_subplots(3, 2, subplot_titles=list(panels), shared_yaxes=True)
+    if scores[OURS].fuel_saved_l is None:
+        panels["Peak, kW"] = lambda score: score.load_kw.max()
+    else:
+        panels[FUEL] = lambda score: score.fuel_saved_l or 0
+    figure = make_subplots(2, 2, subplot_titles=list(panels), shared_yaxes=True)
     for place, value in enumerate(panels.values()):
         figure.add_bar(
             x=[round(float(value(score)), 1) for score in scores.values()],
@@ -156,26 +213,35 @@ def _bars(scores: dict[str, Score]) -> go.Figure:
     return figure.update_annotations(font_size=14).update_layout(showlegend=False, height=520)
 
 
-def _definitions(scenario: Scenario) -> list[str]:
-    sets = (
-        "the site's generator sets"
-        if scenario.settings.gensets
-        else f"{scoring.ASSUMED_SETS} assumed equal sets that carry the peak between them, each "
-        f"burning {scoring.ASSUMED_IDLE_L_PER_KWH} l/h for each kW of its rating and "
-        f"{scoring.ASSUMED_L_PER_KWH} l/kWh"
-    )
-    return [
-        "Plug-and-charge gives each car full power from its arrival. The night timer does so from "
-        "23:00 to 07:00 only. Perfect foresight knows all demand and every visit in advance, so no "
-        "real controller can match it. These three ignore the site's limits.",
-        "Energy served is against plug-and-charge. A session is served if it got "
-        f"{scoring.SERVED_SHARE:.0%} of that.",
-        "In every load, energy left undelivered counts as drawn at plug-in, so starving cars gains "
-        "nothing. Load below zero is surplus PV.",
-        "Gain captured is the share achieved of the fall in the sum of squared load from "
-        "plug-and-charge to perfect foresight. Load factor is mean load over peak.",
-        f"Fuel is for the best way to run {sets}.",
+def _definitions(scenario: Scenario, knowledge: Knowledge) -> list[str]:
+    lines = [
+        "Every rival keeps to the site's supplies, and is ideal: it has perfect meters, no least "
+        "current and no delay, and no event or noise touches it.",
+        "Plug-and-charge gives each car full power from its arrival, first come first served. The "
+        "night timer does so from 23:00 to 07:00 only. Neither heeds the power station.",
+        "The load balancer gives each car that still draws an equal share. Least laxity is told "
+        "the truth, and serves first the car that can wait least. Both keep to max_load_kw.",
+        "Perfect foresight knows all demand and every visit in advance, and plans for "
+        f"{_goal(scenario)} once the cars are served. Gain captured is the share achieved of its "
+        "gain over plug-and-charge. Energy left undelivered costs what it would have at plug-in, "
+        "so starving cars gains nothing.",
+        "Energy served is against each car having a charger to itself and no limit. A session is "
+        f"served if it got {scoring.SERVED_SHARE:.0%} of that, and under half below 50%.",
+        "The 10 s step is the fleet's largest change within ten seconds, whatever its cause. "
+        "Overload is the time for which a supply was over its limit, or the station over "
+        "max_load_kw. Load factor is mean load over peak. Load below zero is surplus PV.",
     ]
+    if scenario.settings.gensets:
+        must = (
+            f"keeps each car at a mean of {rivals.UNINFORMED_KW:g} kW since it came"
+            if knowledge == "learned"
+            else "is told the truth, and charges what cannot wait"
+        )
+        lines.append(
+            f"Fill the sets {must}; then it fills the generator sets that must run anyway. Fuel "
+            "saved is against plug-and-charge, for the best way to run the sets under each load."
+        )
+    return lines
 
 
 def _conduct(scenario: Scenario, run: Run) -> list[str]:
@@ -185,8 +251,16 @@ def _conduct(scenario: Scenario, run: Run) -> list[str]:
         f"profiles for each plugged-in hour. Charging was paused {np.mean(run.pauses):.1f} times "
         "in the mean session."
     ]
+    if scenario.settings.gensets:
+        lines.append(
+            f"The simulated station started a generator set {counted(run.starts, 'time')}."
+        )
+    if noise := scenario.weather.noise:
+        lines.append(f"Demand and PV had {noise:.1%} of noise from second to second.")
     for name, label in (("demand", "Demand"), ("pv", "PV")):
-        hour_kw, day_kw = (run.forecast_errors[f"{name}_{n}_ahead_mae_kw"] for n in ("hour", "day"))
+        hour_kw, day_kw = (
+            run.forecast_errors.get(f"{name}_{lead}_ahead_mae_kw") for lead in ("hour", "day")
+        )
         if hour_kw and day_kw:
             lines.append(
                 f"{label} forecasts in the last week were off by a mean {hour_kw:,.1f} kW an hour "

@@ -1,71 +1,64 @@
 """An island's record and its sessions, put on the same quarter hours and on chargers."""
 
-import heapq
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from gateway.core.schedule import SLOT_H, SLOT_S
+from gateway.learning.week import SLOTS_PER_DAY, week_slots
 from gateway.settings import Settings, parse_settings
-from gateway.settings.model import ChargerSettings
 from optimizer.problem import Floats
-from readers import Island, Session, Sessions
+from readers import Hints, Island, Session, Sessions
 from readers.errors import InputError
+from readers.events import Event, read_events
 from readers.table import counted
 from readers.times import iso
+from simulators.replay.visits import CHARGER_A, EFFICIENCY, Visit, plugged_in
+from simulators.world.events import fault_of
+from simulators.world.flows import Steps
+from simulators.world.weather import Weather
 
 CHARGER_KW = 7.4
-CHARGER_A = 32
 # With no site's settings nothing is limited. This must not depend on the data: it would be a peek.
 UNLIMITED_KW = 1e8
 MOST_DAYS = 3660
-
-
-@dataclass(frozen=True, slots=True)
-class Visit:
-    """A session at a connector, cut to the record's span."""
-
-    session: Session
-    charger: str
-    connector: int
-    max_kw: float
-
-    @property
-    def first_slot(self) -> int:
-        return int(self.session.arrival_s // SLOT_S)
-
-    def most_kw(self) -> Floats:
-        """The mean power that it could draw in each slot of its stay."""
-        edges_s = SLOT_S * np.arange(self.first_slot, -(-self.session.departure_s // SLOT_S) + 1)
-        present_s = np.diff(edges_s.clip(self.session.arrival_s, self.session.departure_s))
-        return self.max_kw * present_s / SLOT_S
-
-    @property
-    def need_kwh(self) -> float:
-        """What plug-and-charge would deliver."""
-        hours = (self.session.departure_s - self.session.arrival_s) / 3600
-        return min(self.session.energy_kwh, self.max_kw * hours)
-
 
 Charging = list[Floats]
 """For each visit, its mean power in each slot of its stay."""
 
 
 @dataclass(frozen=True)
+class Delivery:
+    """What one way of charging did."""
+
+    charging: Charging
+    fleet: Steps
+    supply_overloads: Steps = field(default_factory=Steps)
+    """How many supplies were overloaded."""
+
+
+@dataclass(frozen=True)
 class Scenario:
     settings: Settings
-    record: Island
-    """At its own step: what the meters show at each moment."""
+    weather: Weather
     slots: Island
     visits: list[Visit]
     notes: list[str]
+    events: list[Event] = field(default_factory=list)
 
     @property
     def net_kw(self) -> Floats:
         return self.slots.demand_kw - self.slots.pv_kw
+
+    @cached_property
+    def price_per_kwh(self) -> Floats:
+        day, slots = np.array(self.settings.planner.price_per_kwh or [0.0]), self.slots
+        week = week_slots(self.settings.site.zone, int(slots.start_s // SLOT_S), len(slots.times_s))
+        return day[week % SLOTS_PER_DAY * len(day) // SLOTS_PER_DAY]
 
     def window(self, visit: Visit, slots: int) -> slice:
         first = visit.first_slot - int(self.slots.start_s // SLOT_S)
@@ -78,6 +71,11 @@ class Scenario:
         return total_kw
 
 
+def stored_kwh(kw: Floats) -> float:
+    """The energy drawn, less what it takes to make good the energy fed back."""
+    return float(np.minimum(kw, kw / EFFICIENCY**2).sum()) * SLOT_H
+
+
 def build_scenario(
     record: Island,
     sessions: Sessions,
@@ -86,10 +84,12 @@ def build_scenario(
     *,
     service: float | None = None,
     move_sessions: bool = False,
+    noise: float = 0.0,
+    seed: int = 0,
 ) -> Scenario:
     """Without a `site`, each car has a 7.4 kW charger of its own and there are no limits."""
     zone = zone or ZoneInfo("UTC")
-    span = f"the island's record runs from {iso(record.start_s, zone)} to {iso(record.end_s, zone)}"
+    span = _span(record, zone)
     if not 2 * SLOT_S <= record.end_s - record.start_s <= MOST_DAYS * 86400:
         raise InputError(f"{span}; a replay takes from half an hour to ten years")
     slots, found = record.resampled(SLOT_S), list(sessions)
@@ -111,20 +111,57 @@ def build_scenario(
         for s in inside
     ]
     real = [s for s in cut if s.departure_s - s.arrival_s >= 1 and s.energy_kwh > 0]
-    settings, visits = _seated(real, zone, site)
-    if service is not None:
-        drivers = settings.drivers.model_copy(update={"service": service})
-        settings = settings.model_copy(update={"drivers": drivers})
+    settings, visits = plugged_in(real, _settings(site, zone, service))
+    placed, visits = len(visits), [visit for visit in visits if visit.need_kwh > 0]
     if not visits:
         raise InputError("no session has a stay, an energy and a charger; check the files")
     for count, reason in (
         (len(found) - len(inside), "outside the island's record"),
-        (len(cut) - len(real), "no stay or no energy"),
-        (len(real) - len(visits), "no connector of the site was free"),
+        (len(cut) - len(real) + placed - len(visits), "no stay or no energy"),
+        (len(real) - placed, "no connector of the site was free"),
     ):
         if count:
             notes.append(f"{counted(count, 'session')} left out: {reason}")
-    return Scenario(settings, record, slots, visits, notes)
+    if count := sum(visit.session.car.v2g and not visit.v2g for visit in visits):
+        notes.append(f"{counted(count, 'car')} offered V2G at a charger without v2g = true")
+    if count := sum(visit.wanted_kwh < 0.99 * visit.session.energy_kwh for visit in visits):
+        notes.append(f"{counted(count, 'car')} had no room for all of the session's energy")
+    weather = Weather(record, noise, seed)
+    return Scenario(settings, weather, weather.means(slots), visits, notes)
+
+
+def with_events(scenario: Scenario, path: Path, hints: Hints | None = None) -> Scenario:
+    slots, zone = scenario.slots, scenario.settings.site.zone
+
+    def fault(event: Event) -> str | None:
+        found = [fault_of(scenario.settings, event)]
+        if not slots.start_s <= event.at_s <= slots.end_s:
+            found.append(f"{iso(event.at_s, zone)} is outside the record: {_span(slots, zone)}")
+        return "; and ".join(filter(None, found)) or None
+
+    events, notes = read_events(path, zone, hints or Hints(), fault)
+    return replace(
+        scenario, events=events, notes=[*scenario.notes, *(f"Events: {note}" for note in notes)]
+    )
+
+
+def _span(record: Island, zone: ZoneInfo) -> str:
+    return f"the island's record runs from {iso(record.start_s, zone)} to {iso(record.end_s, zone)}"
+
+
+def _settings(site: Settings | None, zone: ZoneInfo, service: float | None) -> Settings:
+    """The recorded drivers were all let in."""
+    site = site or parse_settings(
+        {"site": {"volts": CHARGER_KW * 1000 / CHARGER_A}, "island": {"max_load_kw": UNLIMITED_KW}},
+        Path(),
+    )
+    drivers = {"accept_unknown_tags": True, "service": service or site.drivers.service}
+    return site.model_copy(
+        update={
+            "site": site.site.model_copy(update={"timezone": zone.key}),
+            "drivers": site.drivers.model_copy(update=drivers),
+        }
+    )
 
 
 def _weeks_to_move(sessions: list[Session], slots: Island) -> int:
@@ -143,50 +180,9 @@ def _weeks_to_move(sessions: list[Session], slots: Island) -> int:
 def _moved(session: Session, weeks: int, zone: ZoneInfo) -> Session:
     """Habits follow the local clock, so keep the arrival's reading of it."""
     arrival = datetime.fromtimestamp(session.arrival_s, zone) + timedelta(weeks=weeks)
-    stay_s = session.departure_s - session.arrival_s
-    return session._replace(arrival_s=arrival.timestamp(), departure_s=arrival.timestamp() + stay_s)
-
-
-def _seated(
-    sessions: list[Session], zone: ZoneInfo, site: Settings | None
-) -> tuple[Settings, list[Visit]]:
-    """Give each car the first free connector, taking the site's supplies in turn."""
-    settings = site or parse_settings(
-        {"site": {"volts": CHARGER_KW * 1000 / CHARGER_A}, "island": {"max_load_kw": UNLIMITED_KW}},
-        Path(),
+    shift_s, stated = arrival.timestamp() - session.arrival_s, session.stated
+    return session._replace(
+        arrival_s=session.arrival_s + shift_s,
+        departure_s=session.departure_s + shift_s,
+        stated=stated._replace(departure_s=stated.departure_s and stated.departure_s + shift_s),
     )
-    chargers = list(settings.chargers)
-    seats = _in_turn(chargers)
-    free, taken = list(range(len(seats))), list[tuple[float, int]]()
-    visits = []
-    for session in sorted(sessions, key=lambda session: session.arrival_s):
-        while taken and taken[0][0] <= session.arrival_s:
-            heapq.heappush(free, heapq.heappop(taken)[1])
-        if not free and not settings.chargers:
-            chargers.append(ChargerSettings(id=f"CP{len(chargers) + 1}", max_a=CHARGER_A))
-            free.append(len(seats))
-            seats.append((chargers[-1], 1))
-        if free:
-            heapq.heappush(taken, (session.departure_s, free[0]))
-            charger, connector = seats[heapq.heappop(free)]
-            max_kw = charger.max_a * charger.phases * settings.site.volts / 1000
-            visits.append(Visit(session, charger.id, connector, max_kw))
-    local = settings.site.model_copy(update={"timezone": zone.key})
-    return settings.model_copy(update={"site": local, "chargers": tuple(chargers)}), visits
-
-
-def _in_turn(chargers: list[ChargerSettings]) -> list[tuple[ChargerSettings, int]]:
-    by_supply: dict[str | None, list[tuple[ChargerSettings, int]]] = {}
-    for charger in chargers:
-        own = [(charger, number) for number in range(1, charger.connectors + 1)]
-        by_supply.setdefault(charger.supply, []).extend(own)
-    ranked = [
-        (place / len(seats), seat)
-        for seats in by_supply.values()
-        for place, seat in enumerate(seats)
-    ]
-    return [seat for _, seat in sorted(ranked, key=lambda pair: pair[0])]
-
-
-def energy_kwh(charging: Charging) -> Floats:
-    return np.array([kw.sum() * SLOT_H for kw in charging])

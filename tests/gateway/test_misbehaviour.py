@@ -6,7 +6,7 @@ import pytest
 
 from gateway.clock import WallClock
 from readers.errors import InputError
-from tests.core.world import World
+from tests.core.support import build_world
 from tests.gateway.peer import iso, obedient
 
 SCP = "SetChargingProfile"
@@ -387,21 +387,19 @@ async def test_a_rejected_car_schedule_does_not_loop(rig):
 
 
 def test_a_default_does_not_overtake_the_clearing():
-    class Fresh(World):
-        def settle(self, order=None):
-            self.settle = super().settle
-
     raw = {
         "island": {"max_load_kw": 1350},
         "drivers": {"accept_unknown_tags": True},
         "supplies": [{"id": "s", "limit_kw": 7.36}],
         "chargers": [{"id": "A", "supply": "s", "connectors": 2}],
     }
-    world = Fresh(raw, {"A": ("1.6", 24)})
-    box = world.boxes["A"]
-    world.step()  # the clearing waits for the disk
-    world.control.status(world.now, "A", 2, "Charging")
-    world.step()  # connector 2's default leaves at once
-    world.commit()
+    world = build_world(raw, {"A": ("1.6", 24)})
+    gateway, now_s = world.gateway, world.now_s
+    world.start_gateway()
+    gateway.step(now_s)  # the clearing waits for the disk
+    gateway.control.status(now_s, "A", 2, "Charging")
+    gateway.step(now_s)  # connector 2's default leaves at once
+    gateway.commit(now_s)
     world.settle()
-    assert box.most_a(2, world.now) == world.control.connector("A", 2).limit_a
+    held_a = min(world.chargers["A"].hardware.store.limit(2, now_s).amps, 32)
+    assert held_a == gateway.control.connector("A", 2).limit_a

@@ -68,7 +68,7 @@ SESSIONS = """Transaction ID;Card;Start date;Start time;End date;End time;Reques
 def test_sessions_come_sorted_with_their_own_ids_and_the_rest_counted(tmp_path):
     found = read_sessions(saved(tmp_path, SESSIONS), "Europe/Athens")
     start_s = START.timestamp()
-    assert [tuple(session) for session in found] == [
+    assert [session[:5] for session in found] == [
         ("6", "A", start_s + 16 * 3600, start_s + 17 * 3600, 4.0),
         ("7", "B", start_s + 42 * 3600, start_s + 53.5 * 3600, pytest.approx(12.5005)),
         ("6#2", None, start_s + 43 * 3600, start_s + 45 * 3600, 3.0),

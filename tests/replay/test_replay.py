@@ -13,7 +13,8 @@ from readers import read_island, read_sessions
 from readers.errors import InputError
 from simulators.replay import rivals, scores
 from simulators.replay.engine import replay
-from simulators.replay.scenario import build_scenario
+from simulators.replay.scenario import Delivery, build_scenario
+from simulators.world.flows import Steps
 
 DAYS, CARS, DAY_S = 4, 4, 86400
 
@@ -36,7 +37,7 @@ def with_sessions(found, sessions):
 def before(scenario, run, at_s):
     return {
         visit.session.id: kw[: int(at_s // 900) - visit.first_slot].tolist()
-        for visit, kw in zip(scenario.visits, run.charging, strict=True)
+        for visit, kw in zip(scenario.visits, run.delivery.charging, strict=True)
         if visit.session.arrival_s < at_s
     }
 
@@ -79,13 +80,14 @@ def test_an_operator_gets_the_charging_and_a_report_that_needs_no_network(files,
     head, body = (tmp_path / "out/report.html").read_text(encoding="utf-8").split("\n<body>")
     assert "plotly.js" in head and " src=" not in body
     assert all(name in body for name in ("Night timer", "Perfect foresight", "Sessions served"))
+    assert "Load balancer" in body and "Under half" in body and "Fuel saved" not in body
 
 
 def test_learning_serves_regular_drivers_and_gains_on_plug_and_charge(tmp_path):
     island, sessions = write_island(tmp_path, 8), write_sessions(tmp_path, 8, 6)
     scenario = build_scenario(read_island(island), read_sessions(sessions))
     run = replay(scenario, "learned")
-    score = scores.compare(scenario, run.charging)[scores.OURS]
+    score = scores.compare(scenario, run.delivery)[scores.OURS]
     assert score.energy_served > 0.97 and score.gain_captured > 0.3
     assert max(run.pauses) <= 3
 
@@ -96,19 +98,19 @@ def test_a_sites_supply_is_kept_and_a_car_without_a_connector_is_counted(records
     site = parse_settings(raw | {"supplies": [{"id": "quay", "limit_kw": 5}]}, Path())
     scenario = build_scenario(*records, site=site)
     run = replay(scenario, "told")
-    assert 4 < scenario.fleet_kw(run.charging).max() <= 5
-    assert scores.compare(scenario, run.charging)[scores.OURS].energy_served > 0.98
+    assert 4 < scenario.fleet_kw(run.delivery.charging).max() <= 5
+    assert scores.compare(scenario, run.delivery)[scores.OURS].energy_served > 0.98
     assert "3 sessions left out: no connector of the site was free" in scenario.notes
 
 
 def test_the_rivals_scores_are_as_defined(records):
     scenario = build_scenario(*records)
-    starved = [0 * kw for kw in rivals.plug_and_charge(scenario)]
+    starved = Delivery([0 * visit.most_kw() for visit in scenario.visits], Steps())
     compared = scores.compare(scenario, starved)
     assert (compared[scores.OURS].energy_served, compared[scores.OURS].gain_captured) == (0, 0)
     assert compared[scores.FORESIGHT].energy_served == pytest.approx(1)
     assert compared[scores.FORESIGHT].gain_captured == 1 > compared[scores.TIMER].gain_captured
-    hours = np.flatnonzero(scenario.fleet_kw(rivals.night_timer(scenario))) // 4 % 24
+    hours = np.flatnonzero(scenario.fleet_kw(rivals.night_timer(scenario).charging)) // 4 % 24
     assert 23 in hours and not ((hours >= 7) & (hours < 23)).any()
 
 

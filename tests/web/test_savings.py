@@ -42,6 +42,13 @@ def test_keeping_the_second_set_off_saves_its_idle_burn(settings):
     assert saved["co2_saved_kg"] == pytest.approx(8 * 2.68, abs=0.05)
 
 
+def test_without_generator_sets_there_are_no_litres(settings):
+    ours, theirs = np.repeat([95.0, 70.0], 4), np.repeat([115.0, 50.0], 4)
+    saved = savings(settings(), ours, theirs, theirs - ours)
+    assert saved["peak_avoided_kw"] == 20
+    assert [saved[key] for key in ("fuel_saved_l", "co2_saved_kg", "fuel_model")] == [None] * 3
+
+
 def test_charging_put_off_until_tomorrow_saves_no_fuel(settings):
     ours, theirs = np.full(8, 50.0), np.full(8, 70.0)
     assert savings(settings(gensets=SETS), ours, theirs, theirs - ours)["fuel_saved_l"] == 0

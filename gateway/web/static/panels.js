@@ -11,7 +11,6 @@ const SIGNALS = {
   running_kw: "Sets running",
   frequency_hz: "Frequency",
 };
-const FUEL_MODELS = { gensets: "from your generator sets", assumed: "from an assumed fuel curve" };
 
 export const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 export const pill = (tone, text, attributes) =>
@@ -40,9 +39,10 @@ const tile = (id, value, unit, ...notes) =>
 export function showToday({ today, last_24_hours: past }) {
   const saving = (id, key, unit, note) =>
     tile(id, number(today?.[key]), unit, note, past && `last 24 h: ${number(past[key])}${unit}`);
-  const basis = today ? FUEL_MODELS[today.fuel_model] : "nothing measured or planned yet";
+  const basis = today ? "from your generator sets" : "nothing measured or planned yet";
   const peaks = today && `${number(today.peak_kw)} instead of ${number(today.plug_and_charge_peak_kw)} kW`;
   saving("#peak", "peak_avoided_kw", " kW", peaks || basis);
+  for (const id of ["#fuel", "#co2"]) $(id).parentElement.hidden = !today?.fuel_model;
   saving("#fuel", "fuel_saved_l", " litres", basis);
   saving("#co2", "co2_saved_kg", " kg", today ? "from the fuel saved" : basis);
 }
