@@ -12,8 +12,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks import cases, records
-from gateway.daemon import Daemon
-from gateway.logs import configure_logs
+from gateway.runtime.daemon import Daemon
+from gateway.runtime.logs import configure_logs
 from gateway.settings.fields import HostPort
 from simulators import drivers
 from simulators.clocks import IdleSelector, SteppedClock

@@ -13,8 +13,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from benchmarks import records
-from gateway.learning.outlook import Outlook
-from gateway.learning.week import SLOT_S
+from gateway.core.forecast.outlook import Outlook
+from gateway.core.forecast.week import SLOT_S
 from readers import read_island
 from readers.hints import find_zone
 

@@ -9,7 +9,7 @@ import math
 
 import psutil
 
-from gateway.daemon import Daemon
+from gateway.runtime.daemon import Daemon
 from simulators.demo.run import Outcome, run_demo
 from simulators.demo.scenario import Options, Scenario
 from simulators.power_station import Reading

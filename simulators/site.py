@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from gateway.clock import Clock
-from gateway.daemon import Daemon
+from gateway.common.clock import Clock
 from gateway.mqtt.topics import connector_topic
+from gateway.runtime.daemon import Daemon
 from gateway.settings import Settings
 from gateway.settings.model import ChargerSettings, SignalSettings
 from simulators.charger import Charger, ChargerSpec, Fault
@@ -109,7 +109,7 @@ class SimulatedSite:
         """Whether a daemon in this process has work in hand, or a message is on its way."""
         return (
             daemon.busy
-            or daemon.engine.counts["mqtt_in"] < self.telemetry.published
+            or daemon.loop.counts["mqtt_in"] < self.telemetry.published
             or any(charger.link.busy for charger in self.chargers.values())
         )
 

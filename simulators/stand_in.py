@@ -14,7 +14,7 @@ import numpy as np
 from websockets.exceptions import InvalidURI
 from websockets.uri import parse_uri
 
-from gateway.clock import WallClock
+from gateway.common.clock import WallClock
 from gateway.settings import Settings
 from gateway.settings.model import SignalsSettings
 from readers.errors import InputError

@@ -5,7 +5,7 @@ from pathlib import Path
 import aiomqtt
 import pytest
 
-from gateway.preflight import preflight
+from gateway.runtime.preflight import preflight
 from tests.gateway.support import Rig, free_port
 from tests.gateway.test_mqtt import listening, mosquitto
 from tests.programs import program

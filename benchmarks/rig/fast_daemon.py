@@ -4,8 +4,8 @@ import asyncio
 import sys
 from pathlib import Path
 
-from gateway.daemon import Daemon
-from gateway.logs import configure_logs
+from gateway.runtime.daemon import Daemon
+from gateway.runtime.logs import configure_logs
 from gateway.settings import load_settings
 from simulators.clocks import ScaledClock
 

@@ -1,1 +1,1 @@
-"""The control core. It does no I/O and is told the time; `control.Control` is its door."""
+"""The control core. It does no I/O and is told the time. docs/architecture.md shows its rooms."""

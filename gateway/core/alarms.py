@@ -1,103 +1,73 @@
-"""Alarms, in words that say what to do. Each stands for as long as its cause does."""
+"""Which alarms stand. Each stands for as long as its cause does."""
 
 from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
-from gateway.core.board import Board
-from gateway.core.charger import Charger, Connector
-from gateway.core.ledger import FALLBACK, FIXED, HELD, WORST, Ledger
-from gateway.core.signals import supply_signal
-from gateway.core.site import Alarm, Site
+from gateway.core.grid.topology import FALLBACK, WORST
+from gateway.core.guard.guard import Guard
+from gateway.core.guard.ledger import FIXED, HELD
+from gateway.core.model.alarm_texts import CAUSES, MESSAGES
+from gateway.core.model.charger import OFFLINE_S, Charger, Connector
+from gateway.core.model.signals import supply_signal
+from gateway.core.model.site import Alarm, Site
 
-OFFLINE_S = 300
 NAMED_CHARGERS = 5
 
-MESSAGES = {
-    "stale": "No fresh {subject} reading. {detail} Check the meter, its link and the topic.",
-    "overload": "{subject} is near its limit, so charging has been cut. If this lasts, shed other "
-    "load or start another set.",
-    "frequency": "The frequency fell, so charging has been shed. It returns by itself after "
-    "healthy readings; if the sensor has failed, publish to shed/reset.",
-    "uncontrolled": "Chargers that cannot be controlled ({detail}) may draw more than {subject} "
-    "allows, so the others get nothing. Reconnect them, or switch them off and remove them from "
-    "the settings.",
-    "offline": "{subject} is offline and runs on its last profiles. Check its power and network.",
-    "silent": "{subject} does not answer commands. Restart it if this lasts.",
-    "refuses_profiles": "{subject} refuses every kind of default profile, so it counts at full "
-    "power. Turn on its smart charging, or set its quirks; then send it the relearn command.",
-    "ignores_profiles": "{subject} accepts default profiles and ignores them, so it counts at full "
-    "power. Turn on its smart charging or update it; then send it the relearn command.",
-    "disobedient": "{subject} draws more than its limit, so it counts at full power. Check its "
-    "max_a and smart-charging settings; then send it the relearn command.",
-    "clock": "{subject}'s clock is wrong, so it gets only steady limits. Set its time or zone.",
-    "connectors": "{subject} reports {detail} connectors. If so, set connectors = {detail}.",
-    "fault": "{subject} reports a fault ({detail}). Inspect it, then reset it.",
-    "meter": "{subject}'s energy register disagrees with its power over a hundredfold. If it "
-    "counts kWh as Wh, set quirks.energy_scale = 1000.",
-    "asleep": "The car at {subject} takes no current. Ask its driver to unlock or replug it.",
-    "shortfall": "The car at {subject} will not get all it asked for, because of {detail}. Tell "
-    "its driver, or make more room if you can.",
-    "protocol": '{subject} sends OCPP 1.6 messages on a 2.x link. Set quirks.protocol = "1.6".',
-    "store": "The database cannot be written ({detail}). No transaction is acknowledged and no "
-    "limit is raised. Free space or replace the disk.",
-    "planner": "Planning failed ({detail}). Cars charge steadily within the limits; send the log "
-    "to the maintainers.",
-    "power_flow": "The feeder's power flow failed ({detail}). The last safe limits stay; check "
-    "the feeder's settings and the demand readings.",
-    "broker": "The MQTT broker at {subject} cannot be reached ({detail}). Charging goes on blind; "
-    "start the broker or mend [mqtt].",
-    "settings": "The old settings stay in force. Mend this and reload: {detail}",
-}
-CAUSES = {
-    "max_kw": "the time left",
-    "max_load_kw": "the station's max_load_kw",
-    "fleet_limit_kw": "the cap on the whole fleet",
-}
-
+Key = tuple[str, str]
 Found = Iterator[tuple[str, str, str]]
+"""Kind, subject and detail."""
 
 
-def review_connector(site: Site, connector: Connector, now_s: float) -> None:
-    found = {
-        (kind, subject): detail for kind, subject, detail in _connector(site, connector, now_s)
-    }
-    if found or connector.alarms:
-        for key in connector.alarms:
-            site.connector_alarms.pop(key, None)
-        site.connector_alarms.update(found)
-        connector.alarms = tuple(found)
+class Alarms:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self.standing: dict[Key, Alarm] = {}
+        self._details: dict[Key, str] = {}
+        self._of_connectors: dict[Key, str] = {}
+        self._keys: dict[Connector, tuple[Key, ...]] = {}
 
+    def forget_connectors(self) -> None:
+        """They are all about to be reviewed."""
+        self._of_connectors, self._keys = {}, {}
 
-def review_alarms(site: Site, board: Board, ledger: Ledger, now_s: float) -> None:
-    found = site.reported | site.connector_alarms
-    for source in (_island(site, now_s), _budgets(site, board, ledger)):
-        found.update(((kind, subject), detail) for kind, subject, detail in source)
-    if found == site.alarm_details:
-        return
-    site.alarms = {
-        key: site.alarms[key]
-        if site.alarm_details.get(key) == detail
-        else Alarm(
-            *key,
-            MESSAGES[key[0]].format(subject=key[1], detail=detail),
-            site.alarms[key].since_s if key in site.alarms else now_s,
-        )
-        for key, detail in found.items()
-    }
-    site.alarm_details = found
-    site.changes.topics.add("alarms")
+    def review(self, guard: Guard, now_s: float) -> None:
+        site = self._site
+        for connector in guard.review.reviewed:
+            own = {
+                (kind, name): detail for kind, name, detail in _connector(site, connector, now_s)
+            }
+            for key in self._keys.pop(connector, ()):
+                self._of_connectors.pop(key, None)
+            if own:
+                self._of_connectors.update(own)
+                self._keys[connector] = tuple(own)
+        guard.review.reviewed.clear()
+        found = site.reported | self._of_connectors
+        for kind, subject, detail in (*_island(site, now_s), *_uncontrolled(guard)):
+            found[kind, subject] = detail
+        if found != self._details:
+            self.standing = {key: self._alarm(key, detail, now_s) for key, detail in found.items()}
+            self._details = found
+            site.changes.topics.add("alarms")
+
+    def _alarm(self, key: Key, detail: str, now_s: float) -> Alarm:
+        was = self.standing.get(key)
+        if was and self._details[key] == detail:
+            return was
+        message = MESSAGES[key[0]].format(subject=key[1], detail=detail)
+        return Alarm(*key, message, was.since_s if was else now_s)
 
 
 def _island(site: Site, now_s: float) -> Found:
-    latches = site.latches
+    grid = site.grid
     effects = {
         "aps_kw": f"The fleet is held to {site.settings.island.blind_kw:g} kW.",
         "running_kw": "The last capacity stands.",
         "frequency_hz": "Low frequency would go unseen.",
     }
-    for supply_id, headroom in latches.supplies.items():
+    for supply_id, headroom in grid.supplies.items():
         effects[supply_signal(supply_id)] = "The supply is held to its fallback."
         if headroom.cut_s is not None and supply_signal(supply_id) in site.signals:
             yield "overload", supply_id, ""
@@ -108,36 +78,37 @@ def _island(site: Site, now_s: float) -> Found:
         waited = now_s - site.started_s > signal.settings.max_age_s
         if signal.at_s > 0 or (waited and not optional):
             yield "stale", name, effect
-    if latches.station.cut_s is not None:
+    if grid.station.cut_s is not None:
         yield "overload", "The power station", ""
-    if latches.droop.shedding:
+    if grid.droop.shedding:
         yield "frequency", "island", ""
 
 
-def _budgets(site: Site, board: Board, ledger: Ledger) -> Found:
-    if not (ledger.sums[:, FIXED, 0] > ledger.caps[:, 0]).any():
+def _uncontrolled(guard: Guard) -> Found:
+    ledger, columns, limits = guard.ledger, guard.columns, guard.ledger.limits
+    if not (ledger.sums[:, FIXED, 0] > limits.room[:, 0]).any():
         return
-    loose_a = ledger.amps[:, HELD, :, 0] * ~(board.steerable & board.has_base)[:, None]
+    loose_a = ledger.amps[:, HELD, :, 0] * ~(columns.steerable & columns.has_standing)[:, None]
     loose = (loose_a[:, WORST] > 0).tolist()
-    for row in np.flatnonzero(ledger.totals(loose_a) > ledger.caps[:, 0]).tolist():
-        if (budget := ledger.budgets[row]).counts == WORST:
-            found = (c.charger.id for c in budget.members if loose[c.index])
+    for row in np.flatnonzero(limits.totals(loose_a) > limits.room[:, 0]).tolist():
+        if limits.basis[row] == WORST:
+            found = (c.charger.id for c in limits.members[row] if loose[c.index])
             names = list(islice(found, NAMED_CHARGERS + 1))
             more = " and more" if len(names) > NAMED_CHARGERS else ""
-            subject = "fallback_ev_kw" if row == FALLBACK else budget.supply or ""
+            subject = "fallback_ev_kw" if row == FALLBACK else limits.rows[row].supply or ""
             yield "uncontrolled", subject, ", ".join(dict.fromkeys(names[:NAMED_CHARGERS])) + more
 
 
 def _charger(site: Site, charger: Charger, now_s: float) -> Found:
     name = charger.id
-    if not charger.online and now_s - max(charger.changed_s, site.started_s) > OFFLINE_S:
+    if not charger.online and now_s - max(charger.link_changed_s, site.started_s) >= OFFLINE_S:
         yield "offline", name, ""
     if charger.silent:
         yield "silent", name, ""
-    if charger.ways.failed and charger.base_purpose is None:
-        ignores = any(failure == "ignored" for failure, _ in charger.ways.failed.values())
+    if charger.capabilities.failed and charger.standing_purpose is None:
+        ignores = charger.capabilities.has_ignored
         yield "ignores_profiles" if ignores else "refuses_profiles", name, ""
-    if not (charger.ways.clock.trusted or charger.clock_trusted):
+    if not (charger.capabilities.clock.trusted or charger.clock_trusted):
         yield "clock", name, ""
     if (count := max(len(charger.connectors), charger.mentioned)) > charger.settings.connectors:
         yield "connectors", name, str(count)
@@ -148,14 +119,17 @@ def _charger(site: Site, charger: Charger, now_s: float) -> Found:
 def _connector(site: Site, connector: Connector, now_s: float) -> Found:
     if connector.number == 1:
         yield from _charger(site, connector.charger, now_s)
-    if connector.installed.suspect:
+    if connector.exceeds:
         yield "disobedient", connector.name, ""
-    if connector.error and connector.installed.status == "Faulted":
-        yield "fault", connector.name, connector.error
+    if connector.outlet.error and connector.outlet.status == "Faulted":
+        yield "fault", connector.name, connector.outlet.error
     if session := connector.session:
         if session.meter_suspect:
             yield "meter", connector.name, ""
         if session.rest == "asleep":
             yield "asleep", connector.name, ""
-        if cause := connector.shortfall_cause:
-            yield "shortfall", connector.name, CAUSES.get(cause, f"the limit on {cause}")
+        if connector.shortfall_kwh:
+            cause = "the time left"
+            if limit := connector.target.shortfall_limit:
+                cause = CAUSES[limit.source].format(supply=limit.supply, phase=limit.phase)
+            yield "shortfall", connector.name, cause

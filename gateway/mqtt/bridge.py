@@ -11,10 +11,10 @@ from typing import Any
 import aiomqtt
 import orjson
 
-from gateway.command_desk import TOPICS, CommandDesk
-from gateway.core.changes import Changes
-from gateway.core.commands import CommandError
-from gateway.engine import Engine
+from gateway.commands.router import TOPICS, CommandRouter
+from gateway.common.runtime import Runtime
+from gateway.core.model.changes import Changes
+from gateway.core.model.commands import CommandError
 from gateway.mqtt.inputs import Inputs
 from gateway.mqtt.outputs import Outputs
 from gateway.ocpp.admission import Admission
@@ -41,18 +41,18 @@ def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
 
 
 class Bridge:
-    def __init__(self, engine: Engine, desk: CommandDesk, admission: Admission) -> None:
-        self._engine, self._desk, self._site = engine, desk, engine.control.site
+    def __init__(self, runtime: Runtime, commands: CommandRouter, admission: Admission) -> None:
+        self._runtime, self._commands, self._site = runtime, commands, runtime.control.view
         self._settings = self._site.settings.mqtt
         self._tls = tls_context(self._settings)
-        self._outputs = Outputs(engine, admission)
+        self._outputs = Outputs(runtime, admission)
         self._inputs = Inputs(self._site.signals, self._settings.prefix)
         self._client: aiomqtt.Client | None = None
         self._due = asyncio.Event()
         self._under_way = 0
         self._kept_alive_s: dict[str, float] = {}
         self.online = asyncio.Event()
-        engine.followers.append(self._follow)
+        runtime.followers.append(self._follow)
 
     async def run(self, broker: HostPort) -> None:
         failures = 0
@@ -61,8 +61,8 @@ class Bridge:
                 await self._session(broker)
             except* aiomqtt.MqttError as errors:
                 failures = 0 if self.online.is_set() else failures + 1
-                self._engine.control.report("broker", str(broker), str(errors.exceptions[0]))
-                self._engine.poke()
+                self._runtime.control.report("broker", str(broker), str(errors.exceptions[0]))
+                self._runtime.poke()
             finally:
                 self._client = None
                 self.online.clear()
@@ -112,11 +112,11 @@ class Bridge:
             await client.subscribe([(topic, 1) for topic in sorted(topics)])
             await client.publish(self._topic("status"), "online", qos=1, retain=True)
             self._client, self._kept_alive_s = client, {}
-            self._engine.control.report("broker", str(broker), None)
+            self._runtime.control.report("broker", str(broker), None)
             self._outputs.start_over()
             self._due.set()
             self.online.set()
-            self._engine.poke()
+            self._runtime.poke()
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._publish(client))
                 tasks.create_task(self._keep_meters_alive(client))
@@ -124,31 +124,31 @@ class Bridge:
                     self._take(message)
 
     def _take(self, message: aiomqtt.Message) -> None:
-        engine, topic = self._engine, message.topic.value
+        runtime, topic = self._runtime, message.topic.value
         payload = bytes(message.payload) if isinstance(message.payload, bytes | bytearray) else b""
-        engine.counts["mqtt_in"] += 1
+        runtime.counts["mqtt_in"] += 1
         if topic in self._inputs:
-            now_s = engine.clock.now()
+            now_s = runtime.clock.now()
             found = self._inputs.take(now_s, topic, payload, retained=message.retain)
             for name, value, retained in found:
-                if value is None or not engine.control.measure(
+                if value is None or not runtime.control.measure(
                     now_s, name, value, retained=retained
                 ):
-                    engine.counts["mqtt_bad_payloads"] += 1
-            engine.poke()
+                    runtime.counts["mqtt_bad_payloads"] += 1
+            runtime.poke()
         elif message.retain and topic != self._topic("in/forecast"):
-            engine.counts["mqtt_retained_commands"] += 1
+            runtime.counts["mqtt_retained_commands"] += 1
         elif self._under_way < MAX_COMMANDS_UNDER_WAY:
             self._under_way += 1
-            engine.spawn(self._execute(topic, payload))
+            runtime.spawn(self._execute(topic, payload))
 
     async def _execute(self, topic: str, payload: bytes) -> None:
         reply: dict[str, Any] = {"topic": topic, "ok": True, "error": None}
         try:
-            if result := await self._desk.execute(topic.removeprefix(self._topic("")), payload):
+            if result := await self._commands.execute(topic.removeprefix(self._topic("")), payload):
                 reply["result"] = result
         except CommandError as error:
-            self._engine.counts["mqtt_bad_payloads"] += 1
+            self._runtime.counts["mqtt_bad_payloads"] += 1
             reply |= {"ok": False, "error": str(error)}
         finally:
             self._under_way -= 1
@@ -162,7 +162,7 @@ class Bridge:
             self._due.clear()
             for count, (topic, payload) in enumerate(self._outputs.due(), 1):
                 await _send(client, topic, payload, retain=True)
-                self._engine.counts["mqtt_out"] += 1
+                self._runtime.counts["mqtt_out"] += 1
                 if count % PUBLISHES_PER_BREATH == 0:
                     await asyncio.sleep(BREATH_S)
             await asyncio.sleep(SWEEP_GAP_S)
@@ -171,7 +171,7 @@ class Bridge:
 
     async def _keep_meters_alive(self, client: aiomqtt.Client) -> None:
         while True:
-            now_s = self._engine.clock.now()
+            now_s = self._runtime.clock.now()
             for topic, signal in list(self._inputs.keepalives.items()):
                 if topic and abs(now_s - self._kept_alive_s.get(topic, 0)) >= signal.keepalive_s:
                     self._kept_alive_s[topic] = now_s

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from hashlib import sha256
 from typing import Any, NamedTuple
 
-from gateway.core.site import Site
+from gateway.core.view import SiteView
 from gateway.mqtt.topics import connector_topic
 
 
@@ -33,7 +33,7 @@ CONNECTOR = (
 )
 
 
-def discovery(site: Site) -> Iterator[tuple[str, dict[str, Any]]]:
+def discovery(site: SiteView) -> Iterator[tuple[str, dict[str, Any]]]:
     yield from _device(site, site.settings.site.name, "island", ISLAND)
     for charger in site.chargers.values():
         for number, connector in charger.connectors.items():
@@ -41,7 +41,7 @@ def discovery(site: Site) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _device(
-    site: Site, name: str, topic: str, sensors: tuple[Sensor, ...]
+    site: SiteView, name: str, topic: str, sensors: tuple[Sensor, ...]
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     mqtt = site.settings.mqtt
     # Its ids allow few characters, and ours allow any.

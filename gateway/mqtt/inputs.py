@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,7 @@ import jmespath
 import orjson
 from jmespath.exceptions import JMESPathError
 
-from gateway.core.signals import Signal
+from gateway.core.model.signals import Signal
 from gateway.mqtt.topics import escape
 from gateway.settings.model import SignalSettings
 
@@ -55,7 +55,7 @@ class _Sum:
 
 
 class Inputs:
-    def __init__(self, signals: dict[str, Signal], prefix: str) -> None:
+    def __init__(self, signals: Mapping[str, Signal], prefix: str) -> None:
         self._by_topic: defaultdict[str, list[_Sum]] = defaultdict(list)
         self.keepalives = {s.settings.keepalive_topic: s.settings for s in signals.values()}
         self.keepalives.pop(None, None)

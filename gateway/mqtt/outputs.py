@@ -5,9 +5,9 @@ from itertools import islice
 
 import orjson
 
-from gateway.core.changes import Changes
-from gateway.core.charger import Connector
-from gateway.engine import Engine
+from gateway.common.runtime import Runtime
+from gateway.core.model.changes import Changes
+from gateway.core.model.charger import Connector
 from gateway.mqtt.discovery import discovery
 from gateway.mqtt.topics import connector_topic
 from gateway.ocpp.admission import Admission
@@ -19,9 +19,9 @@ WITH_PLAN = ("plan", "forecast", "gensets", "feeder", "flexibility", "advice")
 
 
 class Outputs:
-    def __init__(self, engine: Engine, admission: Admission) -> None:
-        self._engine, self._site = engine, engine.control.site
-        site, now = self._site, engine.clock.now
+    def __init__(self, runtime: Runtime, admission: Admission) -> None:
+        self._runtime, self._site = runtime, runtime.control.view
+        site, now = self._site, runtime.clock.now
         self._views: dict[str, Callable[[], object]] = {
             "alarms": lambda: state.alarms_state(site),
             "island": lambda: state.island_state(site, now()),
@@ -86,7 +86,7 @@ class Outputs:
             self._connectors.pop(connector, None)
             self._sampled.pop(connector, None)
             if site.has(connector):
-                value = state.connector_state(site, connector, self._engine.clock.now())
+                value = state.connector_state(site, connector, self._runtime.clock.now())
                 topic = connector_topic(connector.charger.id, connector.number)
                 yield from self._fresh(f"{prefix}/{topic}", value)
 

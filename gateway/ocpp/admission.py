@@ -11,9 +11,9 @@ from http import HTTPStatus
 from typing import Any
 from urllib.parse import unquote
 
+from gateway.common.throttle import LoginThrottle
 from gateway.settings import Settings
 from gateway.settings.model import ChargerSettings, OcppSettings, Protocol
-from gateway.throttle import LoginThrottle
 from readers.errors import InputError
 
 PREFERRED: tuple[Protocol, ...] = ("2.1", "2.0.1", "1.6")

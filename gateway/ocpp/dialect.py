@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar, Literal
 from zoneinfo import ZoneInfo
 
-from gateway.core.charger import Charger
-from gateway.core.commands import Operate
 from gateway.core.control import Control
+from gateway.core.model.charger import Charger
+from gateway.core.model.commands import Operate
 from gateway.ocpp.fields import stamp
 from gateway.ocpp.frames import CallError, Payload
 from gateway.settings.model import Protocol
@@ -54,11 +54,13 @@ class Dialect(ABC):
             self.control.booted(now_s, self.charger.id, known)
         else:
             self.control.identified(self.charger.id, known)
-        interval_s = self.control.site.settings.ocpp.heartbeat_s
+        interval_s = self.control.view.settings.ocpp.heartbeat_s
         return {"status": "Accepted", "currentTime": stamp(now_s), "interval": interval_s}
 
     def _verdict(self, tag: str | None) -> Payload:
-        return {"status": "Accepted" if self.control.authorizes(tag, self.charger) else "Invalid"}
+        return {
+            "status": "Accepted" if self.control.authorizes(tag, self.charger.id) else "Invalid"
+        }
 
     @abstractmethod
     def read(self, keys: Sequence[str]) -> Request: ...

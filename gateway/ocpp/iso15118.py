@@ -3,7 +3,7 @@
 from datetime import tzinfo
 from typing import Any
 
-from gateway.core.events import CarNeeds
+from gateway.core.model.events import CarNeeds
 from gateway.ocpp.fields import number, positive, seconds, share, table, tables
 from gateway.ocpp.frames import Payload
 

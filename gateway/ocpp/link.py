@@ -13,7 +13,7 @@ import structlog
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 
-from gateway.engine import Engine
+from gateway.common.runtime import Runtime
 from gateway.ocpp import frames, schemas
 from gateway.ocpp.dialect import Dialect, Request
 from gateway.ocpp.frames import BadFrameError, CallError, Frame, Payload
@@ -51,8 +51,8 @@ class Call:
 
 
 class Link:
-    def __init__(self, engine: Engine, socket: Socket, dialect: Dialect, trace: Trace) -> None:
-        self.engine, self.socket, self.dialect = engine, socket, dialect
+    def __init__(self, runtime: Runtime, socket: Socket, dialect: Dialect, trace: Trace) -> None:
+        self.runtime, self.socket, self.dialect = runtime, socket, dialect
         self.charger = dialect.charger
         self.on_answered: Callable[[bool], None] | None = None
         """Told after each reply to the charger whether that was to a real boot."""
@@ -66,8 +66,8 @@ class Link:
         )
         self._starts_unanswered = 0
         self._timeouts = 0
-        self._heard_s = self._pinged_s = engine.clock.now()
-        self._rate = engine.control.site.settings.ocpp.max_messages_per_s
+        self._heard_s = self._pinged_s = runtime.clock.now()
+        self._rate = runtime.control.view.settings.ocpp.max_messages_per_s
         self._allowance, self._counted_s = self._rate * BURST_S, time.monotonic()
 
     async def serve(self) -> None:
@@ -78,9 +78,9 @@ class Link:
             return
         self.closed = True
         log.info("charger disconnected", charger=self.charger.id, reason=reason)
-        self.engine.control.disconnected(self.engine.clock.now(), self.charger.id)
+        self.runtime.control.disconnected(self.runtime.clock.now(), self.charger.id)
         self.abandon_calls()
-        self.engine.spawn(self.socket.close(code, reason))
+        self.runtime.spawn(self.socket.close(code, reason))
 
     def abandon_calls(self) -> None:
         self.open_for_calls = False
@@ -88,12 +88,12 @@ class Link:
             self._finish(NoAnswerError("the link was lost"))
         while self.queue:
             self.queue.popleft().done(NotSentError("the link was lost"))
-        self.engine.poke()
+        self.runtime.poke()
 
     def tick(self, now_s: float) -> None:
         quirks = self.charger.settings.quirks
         if self.pending and now_s >= self.pending.deadline_s:
-            self.engine.counts["ocpp_timeouts"] += 1
+            self.runtime.counts["ocpp_timeouts"] += 1
             self._timeouts += self.pending.vital
             if self._timeouts >= TIMEOUTS_TO_CLOSE and quirks.close_when_silent:
                 self.close("three commands went unanswered")
@@ -102,12 +102,12 @@ class Link:
         if self.socket.heard:
             self.socket.heard, self._heard_s = False, now_s
             return
-        heartbeat_s = self.engine.control.site.settings.ocpp.heartbeat_s
+        heartbeat_s = self.runtime.control.view.settings.ocpp.heartbeat_s
         if now_s - self._heard_s > 3 * heartbeat_s:
             self.close("silent for three heartbeats")
         elif quirks.pings and now_s - max(self._heard_s, self._pinged_s) > 1.5 * heartbeat_s:
             self._pinged_s = now_s
-            self.engine.spawn(self._ping())
+            self.runtime.spawn(self._ping())
 
     def shift(self, step_s: float) -> None:
         """The clock has been set."""
@@ -146,13 +146,13 @@ class Link:
                 action, payload = call.build()
                 schemas.check_request(self.dialect.protocol, action, payload)
             except ValueError as error:
-                self.engine.counts["ocpp_invalid_out"] += 1
+                self.runtime.counts["ocpp_invalid_out"] += 1
                 where = ".".join(map(str, getattr(error, "instance_path", ())))
                 call.done(NotSentError(f"OCPP does not allow this value for {where}"))
                 continue
-            call.id, call.deadline_s = next(self._ids), self.engine.clock.now() + call.timeout_s
+            call.id, call.deadline_s = next(self._ids), self.runtime.clock.now() + call.timeout_s
             self.pending = call
-            self.engine.counts["ocpp_calls_out"] += 1
+            self.runtime.counts["ocpp_calls_out"] += 1
             self._send([frames.CALL, call.id, action, payload])
 
     def _admit(self, raw: bytes) -> None:
@@ -163,13 +163,13 @@ class Link:
         earned = rate * (now_s - self._counted_s)
         self._allowance, self._counted_s = min(self._allowance + earned, rate * BURST_S) - 1, now_s
         if self._allowance < 0:
-            self.engine.counts["ocpp_floods"] += 1
+            self.runtime.counts["ocpp_floods"] += 1
             self.close("too many messages", CloseCode.POLICY_VIOLATION)
         else:
             self._receive(raw)
 
     def _receive(self, raw: bytes) -> None:
-        now_s, counts = self.engine.clock.now(), self.engine.counts
+        now_s, counts = self.runtime.clock.now(), self.runtime.counts
         self._trace.note(now_s, "in", raw)
         counts["ocpp_frames_in"] += 1
         try:
@@ -193,26 +193,26 @@ class Link:
             counts["ocpp_late_answers"] += 1
 
     def _answer(self, frame: Frame, now_s: float) -> None:
-        engine, dialect = self.engine, self.dialect
+        runtime, dialect = self.runtime, self.dialect
         try:
             reply = dialect.answer(frame.name, frame.payload, now_s)
             if reply:
                 schemas.check_response(dialect.protocol, frame.name, reply)
         except CallError as error:
-            engine.counts["ocpp_bad_frames"] += 1
+            runtime.counts["ocpp_bad_frames"] += 1
             self._refuse(frame.id, error)
-            engine.poke()
+            runtime.poke()
             return
         except Exception:
             log.exception("message failed", charger=self.charger.id, action=frame.name)
-            engine.counts["ocpp_errors"] += 1
+            runtime.counts["ocpp_errors"] += 1
             self._refuse(frame.id, CallError("InternalError"))
             return
         if not schemas.conforms(dialect.protocol, frame.name, frame.payload):
-            engine.counts["ocpp_deviations"] += 1
+            runtime.counts["ocpp_deviations"] += 1
         if frame.name not in dialect.durable:
             self._reply(frame.id, reply)
-            engine.poke()
+            runtime.poke()
             return
 
         # A profile must not overtake the reply that tells the charger of its transaction.
@@ -227,7 +227,7 @@ class Link:
                 self._refuse(frame.id, CallError("InternalError", "not stored; send it again"))
             self.send_next()
 
-        engine.when_stored(stored)
+        runtime.when_stored(stored)
 
     def _reply(self, message_id: str, reply: Payload) -> None:
         self._send([frames.RESULT, message_id, reply])
@@ -248,7 +248,7 @@ class Link:
     def _send(self, frame: list[object]) -> None:
         raw = orjson.dumps(frame)
         # orjson's bytes keep their whole buffer, so a copy is much smaller.
-        self._trace.note(self.engine.clock.now(), "out", bytes(memoryview(raw)))
+        self._trace.note(self.runtime.clock.now(), "out", bytes(memoryview(raw)))
         self.socket.post(raw.decode())
 
     async def _ping(self) -> None:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from gateway.core.commands import CommandError, NotFoundError, Operate
+from gateway.common.secrecy import MASK, is_secret_setting
+from gateway.core.model.commands import CommandError, NotFoundError, Operate
 from gateway.ocpp.dialect import Request
 from gateway.ocpp.frames import CallError
 from gateway.ocpp.link import Link, NoAnswerError, NotSentError
-from gateway.secrecy import MASK, is_secret_setting
 
 NEEDS = {
     "start": ("tag",),
@@ -22,7 +22,7 @@ async def operate(link: Link | None, connector: int, command: Operate) -> dict[s
         raise CommandError(f"{command.action} needs {' and '.join(missing)}")
     if link is None or link.closed:
         raise CommandError("the charger is offline")
-    timeout_s = link.engine.control.site.settings.ocpp.call_timeout_s
+    timeout_s = link.runtime.control.view.settings.ocpp.call_timeout_s
     try:
         reply = await link.call(_request(link, connector, command), timeout_s)
     except CallError as error:
@@ -40,7 +40,7 @@ async def operate(link: Link | None, connector: int, command: Operate) -> dict[s
 
 
 def _masked(link: Link, key: str, value: str) -> str:
-    tags = link.engine.control.site.settings.drivers.tags
+    tags = link.runtime.control.view.settings.drivers.tags
     known = [
         secret.get_secret_value() for secret in (*tags, link.charger.settings.password) if secret
     ]
@@ -69,5 +69,5 @@ def _request(link: Link, connector: int, command: Operate) -> Request:
                 raise CommandError("OCPP must not lower security; change it on the charger itself")
             return dialect.write(command.key or "", command.value or "")
         case "start":
-            charger.remote_tag = command.tag or ""
+            dialect.control.remote_start(charger.id, command.tag)
     return dialect.operate(command, connector)

@@ -1,7 +1,7 @@
 """An order as SetChargingProfile or ClearChargingProfile."""
 
-from gateway.core.events import Order
-from gateway.core.schedule import CONSTANT_BACKDATE_S, SLOT_S, Schedule
+from gateway.core.model.events import Order
+from gateway.core.model.schedule import CONSTANT_BACKDATE_S, SLOT_S, Schedule
 from gateway.ocpp.fields import stamp
 from gateway.ocpp.frames import Payload
 from gateway.settings.model import Protocol, Purpose

@@ -4,8 +4,8 @@ from datetime import tzinfo
 from functools import lru_cache
 from typing import Any
 
-from gateway.core.events import TOTAL, Reading
-from gateway.core.power import total
+from gateway.core.model.events import TOTAL, Reading
+from gateway.core.model.power import total
 from gateway.ocpp.fields import number, seconds, share, table, tables
 from gateway.ocpp.frames import Payload
 

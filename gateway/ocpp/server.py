@@ -13,8 +13,8 @@ from websockets.frames import CloseCode
 from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
-from gateway.core.events import Errand, Order, Outcome
-from gateway.engine import Engine
+from gateway.common.runtime import Runtime
+from gateway.core.model.events import ChargerRequest, Order, Outcome
 from gateway.ocpp import profiles
 from gateway.ocpp.admission import (
     Admission,
@@ -49,12 +49,12 @@ class _Caller(Socket):
 
 
 class CentralSystem:
-    def __init__(self, engine: Engine) -> None:
-        self.engine = engine
+    def __init__(self, runtime: Runtime) -> None:
+        self.runtime = runtime
         self.links: dict[str, Link] = {}
         self.admission = Admission()
         self.traces: defaultdict[str, Trace] = defaultdict(Trace)
-        self._tls = tls_context(engine.control.site.settings.ocpp)
+        self._tls = tls_context(runtime.control.view.settings.ocpp)
         self._server: Server | None = None
         self._met: set[str] = set()
         self._deaf_to_polls: set[Link] = set()
@@ -93,55 +93,58 @@ class CentralSystem:
                 link.tick(now_s)
 
     def drop_removed(self) -> None:
-        self._met &= self.engine.control.site.chargers.keys()
+        self._met &= self.runtime.control.view.chargers.keys()
         for charger_id, link in list(self.links.items()):
-            if charger_id not in self.engine.control.site.chargers:
+            if charger_id not in self.runtime.control.view.chargers:
                 link.close("removed from the settings")
 
     def send_order(self, order: Order) -> None:
-        engine, link = self.engine, self.links.get(order.charger)
+        runtime, link = self.runtime, self.links.get(order.charger)
 
         def done(answer: Answer) -> None:
             outcome = _outcome(order, answer)
-            engine.counts[f"profiles_{outcome.name.lower()}"] += 1
-            engine.control.answered(engine.clock.now(), order, outcome)
-            engine.poke()
+            runtime.counts[f"profiles_{outcome.name.lower()}"] += 1
+            runtime.control.answered(runtime.clock.now(), order, outcome)
+            runtime.poke()
 
         if link is None or order.void:
             done(NotSentError())
             return
         protocol = link.dialect.protocol
-        timeout_s = engine.control.site.settings.ocpp.call_timeout_s
+        timeout_s = runtime.control.view.settings.ocpp.call_timeout_s
         link.submit(
             Call(
-                lambda: profiles.request(protocol, order, engine.clock.now()), done, timeout_s, True
+                lambda: profiles.request(protocol, order, runtime.clock.now()),
+                done,
+                timeout_s,
+                True,
             )
         )
 
-    def send_errand(self, errand: Errand) -> None:
-        if (link := self.links.get(errand.charger)) is None:
+    def send_request(self, asked: ChargerRequest) -> None:
+        if (link := self.links.get(asked.charger)) is None:
             return
-        if errand.kind == "meter" and link not in self._deaf_to_polls and not link.queue:
-            request = link.dialect.trigger("MeterValues", errand.connector)
-        elif errand.kind == "stop" and errand.ref:
-            log.warning("stopping a session that overloads its supply", charger=errand.charger)
-            request = link.dialect.stop(errand.ref)
-        elif errand.kind == "allow_v2g" and errand.ref and link.dialect.protocol == "2.1":
-            request = allow_v2g(errand.ref)
+        if asked.kind == "meter" and link not in self._deaf_to_polls and not link.queue:
+            request = link.dialect.trigger("MeterValues", asked.connector)
+        elif asked.kind == "stop" and asked.ref:
+            log.warning("stopping a session that overloads its supply", charger=asked.charger)
+            request = link.dialect.stop(asked.ref)
+        elif asked.kind == "allow_v2g" and asked.ref and link.dialect.protocol == "2.1":
+            request = allow_v2g(asked.ref)
         else:
             return
 
         def done(answer: Answer) -> None:
             # A poll that goes unanswered holds up the profiles behind it.
             useless = isinstance(answer, Exception) or answer.get("status") == "NotImplemented"
-            if errand.kind == "meter" and useless and not link.closed:
+            if asked.kind == "meter" and useless and not link.closed:
                 self._deaf_to_polls.add(link)
 
         link.submit(Call(lambda: request, done, STEP_TIMEOUT_S))
 
     def _screen(self, caller: ServerConnection, request: Request) -> Response | None:
         assert isinstance(caller, _Caller)
-        site = self.engine.control.site
+        site = self.runtime.control.view
         credentials = basic_credentials(_header(request.headers, "Authorization"))
         caller.charger_id = identity_of(request.path, credentials)
         charger = site.chargers.get(caller.charger_id)
@@ -165,23 +168,23 @@ class CentralSystem:
         self, caller: ServerConnection, offered: Sequence[Subprotocol]
     ) -> Subprotocol | None:
         assert isinstance(caller, _Caller)
-        quirks = self.engine.control.site.chargers[caller.charger_id].settings.quirks
+        quirks = self.runtime.control.view.chargers[caller.charger_id].settings.quirks
         caller.version, token = choose_protocol(offered, quirks.protocol)
         return Subprotocol(token) if token else None
 
     def _note_refusal(self, caller: _Caller, reason: str) -> None:
-        engine, address = self.engine, caller.remote_address[0]
-        engine.counts["ocpp_refused"] += 1
+        runtime, address = self.runtime, caller.remote_address[0]
+        runtime.counts["ocpp_refused"] += 1
         if caller.charger_id and self.admission.note(
-            engine.clock.now(), caller.charger_id, reason, address
+            runtime.clock.now(), caller.charger_id, reason, address
         ):
             log.warning("charger refused", charger=caller.charger_id[:64], reason=reason)
-        engine.announce("refused")
+        runtime.announce("refused")
 
     async def _handle(self, caller: ServerConnection) -> None:
         assert isinstance(caller, _Caller)
-        engine, control, charger_id = self.engine, self.engine.control, caller.charger_id
-        if (charger := control.site.chargers.get(charger_id)) is None or caller.version is None:
+        runtime, control, charger_id = self.runtime, self.runtime.control, caller.charger_id
+        if (charger := control.view.chargers.get(charger_id)) is None or caller.version is None:
             self._note_refusal(caller, "no OCPP version in common")
             await caller.close(CloseCode.PROTOCOL_ERROR, "no OCPP version in common")
             return
@@ -192,17 +195,17 @@ class CentralSystem:
             if caller.version == "1.6"
             else Ocpp2(control, charger, caller.version)
         )
-        link = self.links[charger_id] = Link(engine, caller, dialect, self.traces[charger_id])
-        recent = engine.store.recent_sessions(charger_id) if charger_id not in self._met else []
+        link = self.links[charger_id] = Link(runtime, caller, dialect, self.traces[charger_id])
+        recent = runtime.store.recent_sessions(charger_id) if charger_id not in self._met else []
         self._met.add(charger_id)
-        control.connected(engine.clock.now(), charger_id, caller.version, recent)
+        control.connected(runtime.clock.now(), charger_id, caller.version, recent)
         log.info("charger connected", charger=charger_id, protocol=caller.version)
         setup = Setup(link)
-        engine.announce("refused")
+        runtime.announce("refused")
         try:
             await link.serve()
         finally:
-            setup.end(blame=not engine.stopping)
+            setup.end(blame=not runtime.stopping)
             link.close("the link ended")
             self._deaf_to_polls.discard(link)
             if self.links.get(charger_id) is link:

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 
-from gateway.core.events import Abilities, Unit
+from gateway.core.model.events import Abilities, Unit
 from gateway.ocpp.dialect import Key, Request
 from gateway.ocpp.fields import items, whole
 from gateway.ocpp.frames import CallError, Payload
@@ -22,19 +22,19 @@ V2G_MEASURANDS = ["SoC", "Energy.Active.Export.Register", "Power.Active.Export"]
 
 class Setup:
     def __init__(self, link: Link) -> None:
-        self._link, self._engine, self._charger = link, link.engine, link.charger
+        self._link, self._runtime, self._charger = link, link.runtime, link.charger
         self._last_step: tuple[str, float] | None = None
         self._waiting_for_a_call = True
-        self._task = self._engine.spawn(self._run(QUIET_S, rebooted=False))
+        self._task = self._runtime.spawn(self._run(QUIET_S, rebooted=False))
         link.on_answered = self._answered
 
     def end(self, *, blame: bool) -> None:
         """The link is gone. A step that comes just before that twice is not tried again."""
         self._task.cancel()
-        if blame and self._last_step and self._engine.clock.now() - self._last_step[1] < BLAME_S:
-            fatal, step = self._charger.ways.fatal_steps, self._last_step[0]
-            fatal[step] = fatal.get(step, 0) + 1
-            self._engine.control.site.touch_charger(self._charger)
+        if blame and self._last_step and self._runtime.clock.now() - self._last_step[1] < BLAME_S:
+            fatal, step = self._charger.capabilities.fatal_steps, self._last_step[0]
+            counts = fatal | {step: fatal.get(step, 0) + 1}
+            self._runtime.control.fatal_steps(self._charger.id, counts)
 
     def _answered(self, rebooted: bool) -> None:
         if rebooted:
@@ -43,47 +43,50 @@ class Setup:
             self._task.cancel()
             self._waiting_for_a_call = False
             wait_s = AFTER_BOOT_S if rebooted else 0
-            self._task = self._engine.spawn(self._run(wait_s, rebooted=rebooted))
+            self._task = self._runtime.spawn(self._run(wait_s, rebooted=rebooted))
 
     async def _run(self, wait_s: float, *, rebooted: bool) -> None:
-        link, engine, charger = self._link, self._engine, self._charger
+        link, runtime, charger = self._link, self._runtime, self._charger
         if wait_s:
-            await engine.clock.sleep(wait_s)
+            await runtime.clock.sleep(wait_s)
         self._waiting_for_a_call, link.open_for_calls = False, True
-        known = charger.ways.abilities_read
+        known = charger.capabilities.abilities_read
         if not known:
             await self._read_abilities()  # the first profile needs the unit
         if link.closed:
             return
-        engine.control.ready(engine.clock.now(), charger.id)
-        engine.poke()
+        runtime.control.ready(runtime.clock.now(), charger.id)
+        runtime.poke()
         link.send_next()
         await self._let_profiles_pass()
         if known and rebooted:
             await self._read_abilities()
-        if charger.settings.quirks.configure and (rebooted or not charger.ways.meter_configured):
+        if charger.settings.quirks.configure and (
+            rebooted or not charger.capabilities.meter_configured
+        ):
             await self._configure_meter()
-        if not charger.ways.identity:
+        if not charger.capabilities.identity:
             link.dialect.boot_asked = True
             await self._step("boot", link.dialect.trigger("BootNotification", 0))
         if self._last_step:
-            await engine.clock.sleep(BLAME_S)
-            fatal = charger.ways.fatal_steps
-            charger.ways.fatal_steps = {step: n for step, n in fatal.items() if n >= FATAL_TIMES}
+            await runtime.clock.sleep(BLAME_S)
+            fatal = charger.capabilities.fatal_steps
+            counts = {step: count for step, count in fatal.items() if count >= FATAL_TIMES}
+            runtime.control.fatal_steps(charger.id, counts)
 
     async def _let_profiles_pass(self) -> None:
         """The safety profile goes before anything optional."""
         for _ in range(2 * len(self._charger.connectors) + 1):
-            await self._engine.next_pass()
-            if not any(connector.order for connector in self._charger.connectors.values()):
+            await self._runtime.next_pass()
+            if not any(connector.pilot.order for connector in self._charger.connectors.values()):
                 return
-            while any(c.order for c in self._charger.connectors.values()):
-                await self._engine.next_pass()
+            while any(c.pilot.order for c in self._charger.connectors.values()):
+                await self._runtime.next_pass()
 
     async def _step(self, name: str, request: Request) -> Payload | None:
-        if self._charger.ways.fatal_steps.get(name, 0) >= FATAL_TIMES or self._link.closed:
+        if self._charger.capabilities.fatal_steps.get(name, 0) >= FATAL_TIMES or self._link.closed:
             return None
-        self._last_step = (name, self._engine.clock.now())
+        self._last_step = (name, self._runtime.clock.now())
         try:
             return await self._link.call(request, STEP_TIMEOUT_S)
         except (CallError, NoAnswerError, NotSentError):
@@ -105,7 +108,7 @@ class Setup:
         if self._link.dialect.protocol == "2.1" and self._charger.settings.v2g:
             keys.append("v2g")
         found = await self._read("abilities", keys)
-        if found is None and self._charger.ways.abilities_read:
+        if found is None and self._charger.capabilities.abilities_read:
             return
         found = found or {}
         units = {unit.lower() for unit in items(found.get("unit"))}
@@ -116,10 +119,10 @@ class Setup:
             max_periods=periods if periods > 0 else None,
             discharges=found["v2g"].lower() != "false" if "v2g" in found else None,
         )
-        self._engine.control.abilities(self._charger.id, abilities)
+        self._runtime.control.abilities(self._charger.id, abilities)
 
     async def _configure_meter(self) -> None:
-        dialect, site = self._link.dialect, self._engine.control.site
+        dialect, site = self._link.dialect, self._runtime.control.view
         found = await self._read("read_meter", ["measurands", "interval"]) or {}
         interval_s = site.settings.ocpp.meter_interval_s
         if whole(found.get("interval")) != interval_s:
@@ -133,5 +136,4 @@ class Setup:
             if reply is None or dialect.status(reply) != "Rejected":
                 break
             wanted.pop()
-        self._charger.ways.meter_configured = True
-        site.touch_charger(self._charger)
+        self._runtime.control.meter_configured(self._charger.id)

@@ -3,9 +3,9 @@
 from collections import deque
 from typing import Any, Literal
 
+from gateway.common.secrecy import MASK, is_secret, is_secret_setting, mask_tag
 from gateway.ocpp.fields import table
 from gateway.ocpp.frames import BadFrameError, parse
-from gateway.secrecy import MASK, is_secret, is_secret_setting, mask_tag
 
 FRAMES = 24
 LONGEST_BYTES = 4096

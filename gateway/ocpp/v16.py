@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from hashlib import sha256
 from typing import ClassVar
 
-from gateway.core.charger import Charger
-from gateway.core.commands import Operate
 from gateway.core.control import Control
-from gateway.core.events import Transaction
+from gateway.core.model.charger import Charger
+from gateway.core.model.commands import Operate
+from gateway.core.model.events import Transaction
 from gateway.ocpp.dialect import Dialect, Key, Request
 from gateway.ocpp.fields import number, required, seconds, tables, text
 from gateway.ocpp.frames import CallError, Payload

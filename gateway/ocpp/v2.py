@@ -4,10 +4,10 @@ import secrets
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, Literal
 
-from gateway.core.charger import Charger
-from gateway.core.commands import CommandError, Operate
 from gateway.core.control import Control
-from gateway.core.events import Transaction
+from gateway.core.model.charger import Charger
+from gateway.core.model.commands import CommandError, Operate
+from gateway.core.model.events import Transaction
 from gateway.ocpp.dialect import Dialect, Handler, Key, Request
 from gateway.ocpp.fields import required, seconds, stamp, table, tables, text, whole
 from gateway.ocpp.frames import CallError, Payload

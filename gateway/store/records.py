@@ -1,15 +1,23 @@
 """The core's state to rows, and back."""
 
 import sqlite3
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
 import orjson
 from pydantic import TypeAdapter
 
-from gateway.core.changes import Changes, IslandRow, Latches, Stored, StoredCharger, Visit
-from gateway.core.session import METERED, Session
-from gateway.core.transactions import RECENT_SESSIONS
+from gateway.core.model.changes import (
+    Changes,
+    IslandRow,
+    SessionCounters,
+    Stored,
+    StoredCharger,
+    Visit,
+)
+from gateway.core.model.grid_state import GridState
+from gateway.core.model.session import METERED, RECENT_SESSIONS, Session
 
 Statement = tuple[str, tuple[Any, ...]]
 
@@ -17,7 +25,8 @@ HABIT_SESSIONS = 3000
 FORECAST_HISTORY_S = 8 * 7 * 86400
 
 _metered = attrgetter(*METERED)
-_latches = TypeAdapter(Latches).validate_json
+_grid = TypeAdapter(GridState).validate_json
+_counters = TypeAdapter(SessionCounters).validate_json
 _charger = TypeAdapter(StoredCharger).validate_json
 _session = TypeAdapter(Session).validate_json
 
@@ -78,6 +87,7 @@ def statements(changes: Changes) -> list[Statement]:
         for s in changes.metered.values()
         if s.id not in changes.sessions
     ]
+    states = {"grid": changes.grid, "sessions": changes.counters}
     batches: list[tuple[str, list[Any]]] = [
         (SESSIONS, sessions),
         (SESSION_DOCS, [(s.id, _json(s)) for s in changes.sessions.values()]),
@@ -85,7 +95,7 @@ def statements(changes: Changes) -> list[Statement]:
         (READINGS, [tuple(row) for row in changes.meter_rows]),
         (ISLAND, [tuple(row) for row in changes.island_rows]),
         (CHARGERS, [(name, _json(StoredCharger.of(c))) for name, c in changes.chargers.items()]),
-        (STATE, [("latches", _json(changes.latches))] if changes.latches else []),
+        (STATE, [(key, _json(doc)) for key, doc in states.items() if doc]),
     ]
     return [(sql, (_json(rows),)) for sql, rows in batches if rows]
 
@@ -118,9 +128,8 @@ def get_state(db: sqlite3.Connection, key: str) -> str | None:
 
 
 def load(db: sqlite3.Connection, now_s: float) -> Stored:
-    latches = _latches(get_state(db, "latches") or "{}")
+    counters = _counters(get_state(db, "sessions") or "{}")
     last_id = db.execute("SELECT coalesce(max(id), 0) FROM sessions").fetchone()[0]
-    latches.next_session_id = max(latches.next_session_id, last_id + 1)
     visits = db.execute(
         "SELECT tag, started_s, ended_s, energy_kwh, filled FROM sessions "
         "WHERE ended_s IS NOT NULL ORDER BY id DESC LIMIT ?",
@@ -128,7 +137,8 @@ def load(db: sqlite3.Connection, now_s: float) -> Stored:
     )
     open_sessions = db.execute(WHOLE_SESSIONS + "WHERE ended_s IS NULL ORDER BY id")
     return Stored(
-        latches,
+        _grid(get_state(db, "grid") or "{}"),
+        replace(counters, next_id=max(counters.next_id, last_id + 1)),
         {name: _charger(doc) for name, doc in db.execute("SELECT * FROM chargers")},
         [_session(doc) for (doc,) in open_sessions],
         sorted((Visit(*row) for row in visits), key=lambda visit: visit.departure_s),

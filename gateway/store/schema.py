@@ -50,6 +50,37 @@ MIGRATIONS = (
     CREATE TABLE chargers (id TEXT PRIMARY KEY, doc TEXT NOT NULL);
     CREATE TABLE state (key TEXT PRIMARY KEY, doc TEXT NOT NULL);
     """,
+    # The core's state in parts, under their present names.
+    """
+    UPDATE chargers SET doc = json_object(
+        'capabilities', json_extract(doc, '$.ways'),
+        'connectors', (
+            SELECT json_group_object(key, json_object(
+                'profiles', json_object(
+                    'standing', json_extract(value, '$.base'),
+                    'standing_purpose', json_extract(value, '$.base_purpose'),
+                    'transaction', json_extract(value, '$.tx'),
+                    'purposes', json_extract(value, '$.purposes')
+                ),
+                'compliance', CASE
+                    WHEN json_extract(value, '$.convicted') THEN 'ignores'
+                    WHEN json_extract(value, '$.suspect') THEN 'exceeds'
+                    ELSE 'presumed'
+                END,
+                'status', json_extract(value, '$.status')
+            ))
+            FROM json_each(doc, '$.connectors')
+        )
+    );
+    INSERT INTO state
+    SELECT 'sessions', json_object(
+        'next_id', json_extract(doc, '$.next_session_id'),
+        'caution', json_extract(doc, '$.caution')
+    )
+    FROM state WHERE key = 'latches';
+    UPDATE state SET key = 'grid', doc = json_remove(doc, '$.next_session_id', '$.caution')
+    WHERE key = 'latches';
+    """,
 )
 
 

@@ -12,8 +12,8 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from gateway.core.changes import Changes, Stored
-from gateway.core.session import Session
+from gateway.core.model.changes import Changes, Stored
+from gateway.core.model.session import Session
 from gateway.store import records
 from gateway.store.records import Statement
 from gateway.store.schema import FILE_NAME, open_for_reading, open_for_writing
@@ -121,7 +121,8 @@ class Store:
         unwritten.chargers.update(changes.chargers)
         unwritten.meter_rows += changes.meter_rows
         unwritten.island_rows += changes.island_rows
-        unwritten.latches = changes.latches or unwritten.latches
+        unwritten.grid = changes.grid or unwritten.grid
+        unwritten.counters = changes.counters or unwritten.counters
 
     def _flush(self) -> None:
         if self.failure and (self.busy or time.monotonic() - self._failed_s < RETRY_S):

@@ -4,12 +4,11 @@ from typing import Any, Literal
 
 from typing_extensions import TypedDict
 
-from gateway.core.charger import Connector
-from gateway.core.exposure import accepted_a
-from gateway.core.schedule import PROFILE_SLOTS, SLOT_S, slot_of
-from gateway.core.site import Site
+from gateway.common.secrecy import mask_tag
+from gateway.core.model.charger import Connector
+from gateway.core.model.schedule import PROFILE_SLOTS, SLOT_S, slot_of
+from gateway.core.view import SiteView
 from gateway.ocpp.trace import Trace
-from gateway.secrecy import mask_tag
 from gateway.views.fleet import Activity, glance
 from gateway.views.progress import expected_a, ready_s
 from gateway.views.state import Json, connector_state, iso
@@ -55,7 +54,7 @@ class ConnectorDetail(ConnectorRow):
     messages: list[Frame]
 
 
-def connector_row(site: Site, connector: Connector, now_s: float) -> ConnectorRow:
+def connector_row(site: SiteView, connector: Connector, now_s: float) -> ConnectorRow:
     seen = glance(site, connector, now_s)
     return {
         "charger": connector.charger.id,
@@ -69,15 +68,15 @@ def connector_row(site: Site, connector: Connector, now_s: float) -> ConnectorRo
 
 
 def connector_detail(
-    site: Site, connector: Connector, trace: Trace | None, now_s: float
+    site: SiteView, connector: Connector, trace: Trace | None, now_s: float
 ) -> ConnectorDetail:
     charger, session, slot = connector.charger, connector.session, slot_of(now_s)
     planned = connector.planned_a is not None and charger.online
     return {
         **connector_row(site, connector, now_s),
         "time": iso(now_s),
-        "protocol": charger.ways.protocol,
-        "identity": charger.ways.identity,
+        "protocol": charger.capabilities.protocol,
+        "identity": charger.capabilities.identity,
         "connectors": len(charger.connectors),
         "max_a": connector.max_a,
         "tag": mask_tag(session.tag) if session and session.tag else None,
@@ -87,7 +86,7 @@ def connector_detail(
             "start": iso(slot * SLOT_S),
             "slot_minutes": SLOT_S // 60,
             "planned_a": expected_a(site, connector, now_s) if planned else [],
-            "accepted_a": accepted_a(connector, slot)[:PROFILE_SLOTS].tolist(),
+            "accepted_a": connector.accepted_a(slot)[:PROFILE_SLOTS].tolist(),
         },
         "messages": [
             {"time": iso(at_s), "direction": direction, "frame": frame}

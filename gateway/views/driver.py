@@ -4,8 +4,9 @@ from typing import Literal
 
 from typing_extensions import TypedDict
 
-from gateway.core.charger import Connector, Source
-from gateway.core.site import Site
+from gateway.core.model.charger import Connector
+from gateway.core.model.parts import Source
+from gateway.core.view import SiteView
 from gateway.views.progress import ready_s, shortfall_kwh, to_go_kwh
 from gateway.views.reasons import reason
 from gateway.views.state import iso, rounded
@@ -53,7 +54,7 @@ class DriverState(TypedDict):
     session: DriverSession | None
 
 
-def driver_state(site: Site, connector: Connector, now_s: float) -> DriverState:
+def driver_state(site: SiteView, connector: Connector, now_s: float) -> DriverState:
     why = reason(site, connector, now_s)
     return {
         "time": iso(now_s),
@@ -67,7 +68,7 @@ def driver_state(site: Site, connector: Connector, now_s: float) -> DriverState:
     }
 
 
-def _session(site: Site, connector: Connector, now_s: float) -> DriverSession | None:
+def _session(site: SiteView, connector: Connector, now_s: float) -> DriverSession | None:
     if (session := connector.session) is None or (need := connector.need) is None:
         return None
     wish = session.wish

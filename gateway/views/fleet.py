@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple, get_args
 
 from typing_extensions import TypedDict
 
-from gateway.core.charger import Connector
-from gateway.core.ledger import HELD, WORST, Ledger
-from gateway.core.signals import supply_signal
-from gateway.core.site import Site
+from gateway.core.model.charger import Connector
+from gateway.core.model.limit import LimitSource
+from gateway.core.model.signals import supply_signal
+from gateway.core.view import SiteView
 from gateway.views.progress import shortfall_kwh, to_go_kwh
 from gateway.views.reasons import reason
 
@@ -62,7 +62,7 @@ class SupplyState(TypedDict):
     phases: list[PhaseState]
 
 
-def glance(site: Site, connector: Connector, now_s: float) -> Glance:
+def glance(site: SiteView, connector: Connector, now_s: float) -> Glance:
     code = reason(site, connector, now_s).code
     missing_kwh = shortfall_kwh(site, connector, now_s)
     stuck = code in ("faulted", "asleep") and to_go_kwh(site, connector) > 0
@@ -76,7 +76,7 @@ def glance(site: Site, connector: Connector, now_s: float) -> Glance:
     )
 
 
-def survey(site: Site, now_s: float) -> Iterator[Glance]:
+def survey(site: SiteView, now_s: float) -> Iterator[Glance]:
     return (glance(site, connector, now_s) for connector in tuple(site.connectors))
 
 
@@ -91,9 +91,7 @@ def fleet_counts(glances: Sequence[Glance]) -> FleetCounts:
     }
 
 
-def supplies_state(
-    site: Site, ledger: Ledger, glances: Sequence[Glance], now_s: float
-) -> list[SupplyState]:
+def supplies_state(site: SiteView, glances: Sequence[Glance], now_s: float) -> list[SupplyState]:
     supplies = site.settings.supply_by_id
     own_kw = dict.fromkeys(supplies, 0.0)
     for one in glances:
@@ -119,11 +117,11 @@ def supplies_state(
             "headroom_kw": round(supply.limit_kw - abs(measured_kw), 2),
             "phases": [],
         }
-    for budget, held in zip(ledger.budgets, ledger.sums[:, HELD, 0].tolist(), strict=True):
-        if budget.counts != WORST or (state := states.get(budget.supply or "")) is None:
+    for limit, _, held in site.limits():
+        if (state := states.get(limit.supply or "")) is None:
             continue
-        if budget.phase:
-            state["phases"].append({"phase": budget.phase, "limit_a": budget.limit, "held_a": held})
-        else:
+        if limit.phase:
+            state["phases"].append({"phase": limit.phase, "limit_a": limit.rating, "held_a": held})
+        elif limit.source is LimitSource.SUPPLY:
             state["held_kw"] = round(held / 1000, 2)
     return list(states.values())

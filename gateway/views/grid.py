@@ -4,11 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from gateway.core.ledger import Floats
-from gateway.core.needs import capacity_kwh, remaining_kwh
-from gateway.core.schedule import PROFILE_SLOTS, SLOT_S
-from gateway.core.site import Site
-from gateway.core.wanted import laxity_s
+from gateway.core.model.arrays import Floats
+from gateway.core.model.schedule import PROFILE_SLOTS, SLOT_S
+from gateway.core.view import SiteView
 from gateway.views.state import Json, iso, rounded, series
 from optimizer import Dispatch, dispatch
 
@@ -18,7 +16,7 @@ ADVISED_HOURS = 3
 PROBE_SHARE = 0.02
 
 
-def _dispatch(site: Site, load_kw: Floats) -> Dispatch | None:
+def _dispatch(site: SiteView, load_kw: Floats) -> Dispatch | None:
     if site.plan is None or not (problem := site.plan.problem).gensets:
         return None
     return dispatch(
@@ -30,7 +28,7 @@ def _dispatch(site: Site, load_kw: Floats) -> Dispatch | None:
     )
 
 
-def gensets_state(site: Site) -> Json | None:
+def gensets_state(site: SiteView) -> Json | None:
     if (plan := site.plan) is None or (run := _dispatch(site, np.array(plan.load_kw))) is None:
         return None
     return {
@@ -42,11 +40,11 @@ def gensets_state(site: Site) -> Json | None:
     }
 
 
-def feeder_state(site: Site) -> Json | None:
+def feeder_state(site: SiteView) -> Json | None:
     return dict(site.plan.feeder) if site.plan and site.plan.feeder else None
 
 
-def flexibility_state(site: Site, now_s: float) -> Json:
+def flexibility_state(site: SiteView, now_s: float) -> Json:
     """How far the fleet's power could move and stay there, with no car left short."""
     rise_kw: list[defaultdict[str | None, float]] = [
         defaultdict(float) for _ in FLEXIBILITY_MINUTES
@@ -64,9 +62,9 @@ def flexibility_state(site: Site, now_s: float) -> Json:
         drawn_kw[supply] += now_kw
         if not connector.steerable(now_s):
             continue
-        remaining = max(remaining_kwh(site, connector, session, need), 0)
-        spare_h = max(laxity_s(connector, need, remaining, now_s), 0) / 3600
-        stored_kwh = max((session.soc or 0) - need.floor_soc, 0) * capacity_kwh(site, session)
+        remaining = max(site.remaining_kwh(connector), 0)
+        spare_h = max(site.laxity_s(connector, now_s), 0) / 3600
+        stored_kwh = max((session.soc or 0) - need.floor_soc, 0) * site.capacity_kwh(session)
         for place, minutes in enumerate(FLEXIBILITY_MINUTES):
             hours = minutes / 60
             if need.departure_s >= now_s + minutes * 60:
@@ -84,7 +82,10 @@ def flexibility_state(site: Site, now_s: float) -> Json:
 
 
 def _within_supplies(
-    site: Site, rise_kw: dict[str | None, float], drawn_kw: dict[str | None, float], now_s: float
+    site: SiteView,
+    rise_kw: dict[str | None, float],
+    drawn_kw: dict[str | None, float],
+    now_s: float,
 ) -> float:
     children = defaultdict(list)
     for supply in site.settings.supplies:
@@ -95,11 +96,11 @@ def _within_supplies(
         drawn = drawn_kw[name] + sum(part[1] for part in parts)
         return max(min(rise_kw[name] + sum(part[0] for part in parts), limit_kw - drawn), 0), drawn
 
-    caps_kw = (site.latches.station.allowed_kw, site.cap_kw(now_s))
+    caps_kw = (site.grid.station.allowed_kw, site.cap_kw(now_s))
     return below(None, min((cap for cap in caps_kw if cap is not None), default=0.0))[0]
 
 
-def advice_state(site: Site) -> Json | None:
+def advice_state(site: SiteView) -> Json | None:
     """A price-like signal from 0, best, to 1: the load, and its price or fuel if known."""
     if (plan := site.plan) is None:
         return None

@@ -5,7 +5,7 @@ from typing import Literal
 
 from typing_extensions import TypedDict
 
-from gateway.core.site import Site
+from gateway.core.view import SiteView
 from gateway.views.state import rounded
 
 
@@ -26,7 +26,7 @@ class Measurement(TypedDict):
     fresh: bool
 
 
-def health(site: Site, *, store_failing: bool, broker_online: bool) -> Health:
+def health(site: SiteView, *, store_failing: bool, broker_online: bool) -> Health:
     failing = {kind for kind, _ in site.reported}
     broker_down = not broker_online and "broker" in failing
     return {
@@ -41,7 +41,7 @@ def health(site: Site, *, store_failing: bool, broker_online: bool) -> Health:
     }
 
 
-def measurements(site: Site, now_s: float) -> list[Measurement]:
+def measurements(site: SiteView, now_s: float) -> list[Measurement]:
     """The station's load, and every other signal that is mapped or has ever been heard."""
     return [
         {

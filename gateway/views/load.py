@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import TypedDict
 
-from gateway.core.fleet_plan import FleetPlan
-from gateway.core.ledger import Floats
-from gateway.core.schedule import PROFILE_SLOTS, SLOT_H, SLOT_S, slot_of
+from gateway.core.model.arrays import Floats
+from gateway.core.model.fleet_plan import FleetPlan
+from gateway.core.model.schedule import PROFILE_SLOTS, SLOT_H, SLOT_S, slot_of
 from gateway.settings import Settings
 from gateway.store.records import island_rows
 from gateway.views.plug_and_charge import Burst, mean_kw, past_bursts

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gateway.core.ledger import Floats
-from gateway.core.needs import net_kwh
-from gateway.core.schedule import SLOT_S
-from gateway.core.site import Site
+from gateway.core.model.arrays import Floats
+from gateway.core.model.schedule import SLOT_S
+from gateway.core.view import SiteView
 from gateway.settings import Settings
 from gateway.views.progress import to_go_kwh
 
@@ -27,11 +26,11 @@ def _burst(start_s: float, leaves_s: float, energy_kwh: float, power_kw: float) 
     return Burst(start_s, min(start_s + max(energy_kwh, 0) / power_kw * 3600, leaves_s), power_kw)
 
 
-def present_bursts(site: Site, now_s: float) -> Iterator[Burst]:
+def present_bursts(site: SiteView, now_s: float) -> Iterator[Burst]:
     """The cars now plugged in take what they have had, and what they are taken to need."""
     for connector in tuple(site.connectors):
         if (session := connector.session) and (need := connector.need):
-            energy_kwh = net_kwh(site, session) + to_go_kwh(site, connector)
+            energy_kwh = site.net_kwh(session) + to_go_kwh(site, connector)
             power_kw = connector.car_max_a * connector.kw_per_amp
             yield _burst(session.started_s, max(need.departure_s, now_s), energy_kwh, power_kw)
 

@@ -1,20 +1,19 @@
 """How a car's charge will go from here: its power, when it is ready and what it will lack."""
 
-from gateway.core.charger import Connector
-from gateway.core.exposure import accepted_a
-from gateway.core.needs import DONE_KWH, remaining_kwh
-from gateway.core.schedule import PROFILE_SLOTS, SLOT_S, slot_of
-from gateway.core.site import Site
+from gateway.core.model.charger import Connector
+from gateway.core.model.parts import DONE_KWH
+from gateway.core.model.schedule import PROFILE_SLOTS, SLOT_S, slot_of
+from gateway.core.view import SiteView
 
 # Less than this is the rounding of whole amps and quarter hours.
 NOTICEABLE_KWH = 0.1
 
 
-def to_go_kwh(site: Site, connector: Connector) -> float:
+def to_go_kwh(site: SiteView, connector: Connector) -> float:
     session, need = connector.session, connector.need
     if session is None or need is None or session.rest == "full" or not session.authorized:
         return 0.0
-    remaining = remaining_kwh(site, connector, session, need)
+    remaining = site.remaining_kwh(connector)
     return remaining if remaining > DONE_KWH else 0.0
 
 
@@ -22,7 +21,7 @@ def most_kw(connector: Connector) -> float:
     return connector.car_max_a * connector.kw_per_amp
 
 
-def shortfall_kwh(site: Site, connector: Connector, now_s: float) -> float:
+def shortfall_kwh(site: SiteView, connector: Connector, now_s: float) -> float:
     """By the plan; or by the time left, which is known before there is any plan."""
     need = connector.need
     if need is None or need.open_ended or need.departure_source not in ("driver", "car"):
@@ -34,15 +33,15 @@ def shortfall_kwh(site: Site, connector: Connector, now_s: float) -> float:
     return missing_kwh if missing_kwh >= NOTICEABLE_KWH else 0.0
 
 
-def expected_a(site: Site, connector: Connector, now_s: float) -> list[int]:
+def expected_a(site: SiteView, connector: Connector, now_s: float) -> list[int]:
     """Amps in each slot from this one: the plan's, or with none what the charger holds."""
     slot = slot_of(now_s)
     if connector.planned_a is not None and connector.charger.online:
         if to_go_kwh(site, connector) or (connector.need and connector.need.discharge_a):
-            return connector.planned_a[max(slot - connector.planned_slot, 0) :][:PROFILE_SLOTS]
+            return connector.planned_a[max(slot - connector.target.slot, 0) :][:PROFILE_SLOTS]
         return []
     remaining, most_a, amps = to_go_kwh(site, connector), connector.car_max_a, []
-    for held_a in accepted_a(connector, slot)[:PROFILE_SLOTS].tolist() if remaining else ():
+    for held_a in connector.accepted_a(slot)[:PROFILE_SLOTS].tolist() if remaining else ():
         amps.append(min(held_a, most_a))
         remaining -= amps[-1] * connector.kw_per_amp * _hours(now_s, len(amps) - 1)
         if remaining <= 0:
@@ -50,7 +49,7 @@ def expected_a(site: Site, connector: Connector, now_s: float) -> list[int]:
     return amps
 
 
-def ready_s(site: Site, connector: Connector, now_s: float) -> float | None:
+def ready_s(site: SiteView, connector: Connector, now_s: float) -> float | None:
     """When the car will have all that it needs; None if that is not in sight."""
     if (need := connector.need) is None or shortfall_kwh(site, connector, now_s):
         return None

@@ -3,10 +3,11 @@
 from datetime import datetime
 from typing import NamedTuple
 
-from gateway.core.charger import Connector
-from gateway.core.needs import DONE_KWH, remaining_kwh
-from gateway.core.schedule import SLOT_S, slot_of
-from gateway.core.site import Site
+from gateway.core.model.charger import Connector
+from gateway.core.model.limit import LimitSource
+from gateway.core.model.parts import DONE_KWH
+from gateway.core.model.schedule import SLOT_S, slot_of
+from gateway.core.view import SiteView
 
 TEXTS = {
     "offline": "offline; it keeps to its last profiles",
@@ -31,6 +32,15 @@ TEXTS = {
     "waiting": "waiting for the {subject} valley",
     "planning": "waiting for a plan",
 }
+HELD_BY = {
+    LimitSource.SUPPLY: "supply",
+    LimitSource.PHASE: "supply",
+    LimitSource.SUPPLY_METER: "supply",
+    LimitSource.STATION: "station",
+    LimitSource.FALLBACK: "blind",
+    LimitSource.FREQUENCY: "frequency",
+    LimitSource.OPERATOR: "operator",
+}
 
 
 class Reason(NamedTuple):
@@ -42,8 +52,8 @@ class Reason(NamedTuple):
         return TEXTS[self.code].format(subject=self.subject)
 
 
-def reason(site: Site, connector: Connector, now_s: float) -> Reason:
-    session, need, status = connector.session, connector.need, connector.installed.status
+def reason(site: SiteView, connector: Connector, now_s: float) -> Reason:
+    session, need, status = connector.session, connector.need, connector.outlet.status
     if not connector.charger.online:
         return Reason("offline")
     if status == "Faulted":
@@ -52,23 +62,23 @@ def reason(site: Site, connector: Connector, now_s: float) -> Reason:
         return Reason("replug" if status == "Finishing" else "idle")
     if not session.authorized:
         return Reason("unauthorized")
-    if connector.installed.suspect:
+    if connector.exceeds:
         return Reason("disobedient")
     if connector.limit_a < 0:
         return Reason("discharging")
-    if connector.limit_a == 0 and remaining_kwh(site, connector, session, need) <= DONE_KWH:
+    if connector.limit_a == 0 and site.remaining_kwh(connector) <= DONE_KWH:
         return Reason("done")
     if session.rest:
         return Reason(session.rest)
-    if site.latches.droop.shedding:
+    if site.grid.droop.shedding:
         return Reason("frequency")
-    if held := _held_back(site, connector, now_s):
+    if held := _held_back(connector):
         return held
     if connector.limit_a > 0:
         if session.wish.mode == "now":
             return Reason("now")
         return Reason("unplanned" if connector.planned_a is None else "charging")
-    age = slot_of(now_s) - connector.planned_slot
+    age = slot_of(now_s) - connector.target.slot
     for ahead, amps in enumerate((connector.planned_a or [])[max(age, 0) :]):
         if amps > 0:
             start = datetime.fromtimestamp(
@@ -78,14 +88,11 @@ def reason(site: Site, connector: Connector, now_s: float) -> Reason:
     return Reason("planning")
 
 
-def _held_back(site: Site, connector: Connector, now_s: float) -> Reason | None:
+def _held_back(connector: Connector) -> Reason | None:
     """By the guard right now; or by the plan, for a car that will fall short."""
-    kind, _, supply = (connector.limited_by or "").partition(":")
-    cause = connector.shortfall_cause
-    if supply or (cause and cause in site.settings.supply_by_id):
-        return Reason("supply", supply or cause or "")
-    if kind == "operator" or (cause == "fleet_limit_kw" and site.cap_kw(now_s) is not None):
-        return Reason("operator")
-    if kind or cause in ("fleet_limit_kw", "max_load_kw"):
-        return Reason("blind" if kind == "fallback" or site.blind(now_s) else "station")
-    return None
+    limit = connector.dispatch.limited_by
+    if limit is None and connector.shortfall_kwh:
+        limit = connector.target.shortfall_limit
+    if limit is None or limit.source not in HELD_BY:
+        return None
+    return Reason(HELD_BY[limit.source], limit.supply or "")

@@ -6,7 +6,7 @@ import secrets
 
 from typing_extensions import TypedDict
 
-from gateway.core.site import Site
+from gateway.core.view import SiteView
 from gateway.ocpp.admission import Refusal
 from gateway.views.state import iso
 
@@ -25,7 +25,7 @@ class Refused(TypedDict):
     settings: str | None
 
 
-def refused_state(site: Site, refusal: Refusal) -> Refused:
+def refused_state(site: SiteView, refusal: Refusal) -> Refused:
     return {
         "id": refusal.id,
         "reason": refusal.reason,
@@ -36,7 +36,7 @@ def refused_state(site: Site, refusal: Refusal) -> Refused:
     }
 
 
-def _table(site: Site, charger_id: str) -> str:
+def _table(site: SiteView, charger_id: str) -> str:
     lines = ["[[chargers]]", f"id = {_quoted(charger_id)}"]
     if supplies := site.settings.supplies:
         lines.append(f"supply = {_quoted(supplies[0].id)}  # check this")

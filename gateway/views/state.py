@@ -4,11 +4,9 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
 
-from gateway.core.charger import Connector
-from gateway.core.exposure import accepted_a_at
-from gateway.core.needs import remaining_kwh
-from gateway.core.schedule import SLOT_S
-from gateway.core.site import Site
+from gateway.core.model.charger import Connector
+from gateway.core.model.schedule import SLOT_S
+from gateway.core.view import SiteView
 from gateway.views.reasons import reason
 
 Json = dict[str, Any]
@@ -28,9 +26,9 @@ def series(values: Iterable[float], digits: int = 2) -> list[float]:
     return [round(float(value), digits) + 0.0 for value in values]
 
 
-def island_state(site: Site, now_s: float) -> Json:
+def island_state(site: SiteView, now_s: float) -> Json:
     """A measurement that is not fresh is null."""
-    latches = site.latches
+    grid = site.grid
     return {
         **{name: rounded(site.signals[name].fresh(now_s)) for name in ("aps_kw", "pv_kw")},
         "ev_kw": rounded(site.ev_kw),
@@ -38,16 +36,16 @@ def island_state(site: Site, now_s: float) -> Json:
         "frequency_hz": rounded(site.signals["frequency_hz"].fresh(now_s)),
         "stale": site.blind(now_s),
         "pv_available_kw": rounded(site.signals["pv_available_kw"].fresh(now_s)),
-        "running_kw": rounded(latches.running_kw),
-        "allowed_ev_kw": rounded(latches.station.allowed_kw, 1),
-        "shedding": latches.droop.shedding,
+        "running_kw": rounded(grid.running_kw),
+        "allowed_ev_kw": rounded(grid.station.allowed_kw, 1),
+        "shedding": grid.droop.shedding,
         "limit": None
         if site.cap_kw(now_s) is None
-        else {"ev_kw": latches.cap_kw, "until": iso(latches.cap_until_s)},
+        else {"ev_kw": grid.cap_kw, "until": iso(grid.cap_until_s)},
     }
 
 
-def plan_state(site: Site) -> Json | None:
+def plan_state(site: SiteView) -> Json | None:
     if (plan := site.plan) is None:
         return None
     return {
@@ -62,7 +60,7 @@ def plan_state(site: Site) -> Json | None:
     }
 
 
-def forecast_state(site: Site) -> Json | None:
+def forecast_state(site: SiteView) -> Json | None:
     if (plan := site.plan) is None:
         return None
     return {
@@ -70,34 +68,34 @@ def forecast_state(site: Site) -> Json | None:
         "slot_minutes": SLOT_S // 60,
         "demand_kw": series(plan.demand_kw),
         "pv_kw": series(plan.pv_kw),
-        "errors": site.outlook.errors(),
+        "errors": site.forecast_errors(),
     }
 
 
-def alarms_state(site: Site) -> list[Json]:
+def alarms_state(site: SiteView) -> list[Json]:
     return [
         {"kind": a.kind, "subject": a.subject, "message": a.message, "since": iso(a.since_s)}
         for a in site.alarms.values()
     ]
 
 
-def connector_state(site: Site, connector: Connector, now_s: float) -> Json:
+def connector_state(site: SiteView, connector: Connector, now_s: float) -> Json:
     """`power_kw` is measured, and null if a session has no fresh sample; `limit_a` is accepted."""
     session, need = connector.session, connector.need
     idle_kw = None if session else 0.0
     state: Json = {
         "online": connector.charger.online,
-        "status": connector.installed.status,
+        "status": connector.outlet.status,
         "power_kw": rounded(connector.meter.power_kw)
         if site.metered(connector, now_s)
         else idle_kw,
-        "limit_a": accepted_a_at(connector, now_s),
+        "limit_a": connector.accepted_a_at(now_s),
         "reason": reason(site, connector, now_s).text,
-        "profile_writes": connector.charger.ways.writes,
+        "profile_writes": connector.charger.capabilities.writes,
         "session": None,
     }
     if session and need:
-        target_kwh = session.energy_kwh + remaining_kwh(site, connector, session, need)
+        target_kwh = session.energy_kwh + site.remaining_kwh(connector)
         state["session"] = {
             "id": session.id,
             "started": iso(session.started_s),

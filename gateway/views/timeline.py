@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from typing_extensions import TypedDict
 
-from gateway.core.charger import Connector
-from gateway.core.schedule import SLOT_H, SLOT_S, slot_of
-from gateway.core.site import Site
+from gateway.core.model.charger import Connector
+from gateway.core.model.schedule import SLOT_H, SLOT_S, slot_of
+from gateway.core.view import SiteView
 from gateway.views.progress import expected_a, shortfall_kwh
 from gateway.views.state import iso
 
@@ -35,7 +35,7 @@ class Milestones:
         self._slot: int | None = None
         self._net_kwh: dict[int, deque[float]] = {}
 
-    def note(self, site: Site, now_s: float) -> None:
+    def note(self, site: SiteView, now_s: float) -> None:
         if (slot := slot_of(now_s)) == self._slot:
             return
         before = self._net_kwh if self._slot == slot - 1 else {}
@@ -53,7 +53,7 @@ class Milestones:
         return [round((after - before) / SLOT_H, 1) for before, after in pairwise(marks)]
 
 
-def stay(site: Site, connector: Connector, milestones: Milestones, now_s: float) -> Stay | None:
+def stay(site: SiteView, connector: Connector, milestones: Milestones, now_s: float) -> Stay | None:
     if (session := connector.session) is None or (need := connector.need) is None:
         return None
     past_kw, amps = milestones.past_kw(session.id), expected_a(site, connector, now_s)
@@ -73,7 +73,7 @@ def stay(site: Site, connector: Connector, milestones: Milestones, now_s: float)
     }
 
 
-def stays(site: Site, milestones: Milestones, now_s: float) -> Iterator[Stay]:
+def stays(site: SiteView, milestones: Milestones, now_s: float) -> Iterator[Stay]:
     for connector in tuple(site.connectors):
         if found := stay(site, connector, milestones, now_s):
             yield found

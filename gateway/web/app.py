@@ -9,8 +9,8 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from gateway.command_desk import MAX_FAULTS, NotStoredError
-from gateway.core.commands import CommandError, NotFoundError
+from gateway.commands.router import MAX_FAULTS, NotStoredError
+from gateway.core.model.commands import CommandError, NotFoundError
 from gateway.web import commands, drivers, monitoring, pages, reads
 from gateway.web.bodies import Packed, refusal
 from gateway.web.gate import is_open
@@ -31,7 +31,7 @@ UNROUTED = {
 
 
 def build_app() -> FastAPI:
-    """It needs `state.board` before it serves."""
+    """It needs `state.context` before it serves."""
     app = FastAPI(
         title="islecharge",
         version=API_VERSION,

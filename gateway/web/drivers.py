@@ -7,13 +7,13 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from typing_extensions import TypedDict
 
-from gateway.core.charger import Connector
-from gateway.core.commands import SetWish
+from gateway.core.model.charger import Connector
+from gateway.core.model.commands import SetWish
 from gateway.mqtt.topics import connector_topic
 from gateway.views.driver import DriverState, driver_state
-from gateway.web.board import Board, TheBoard
 from gateway.web.bodies import json_response, read_json
 from gateway.web.commands import Reply, takes
+from gateway.web.context import Context, TheContext
 from gateway.web.gate import reaches_phones
 from gateway.web.reads import Offset, Search, Supply, matches
 
@@ -43,42 +43,42 @@ class LinkPage(TypedDict):
 
 
 @router.get("/driver/{token}", response_model=DriverState, tags=["driver"], name="driver_state")
-async def read(board: TheBoard, token: str) -> Response:
+async def read(context: TheContext, token: str) -> Response:
     """The present session at the link's connector."""
-    return json_response(driver_state(board.site, await board.links.connector(token), board.now()))
+    return json_response(
+        driver_state(context.site, await context.links.connector(token), context.now())
+    )
 
 
 @router.post(
     "/driver/{token}", response_model=DriverState, tags=["driver"], openapi_extra=takes(SetWish)
 )
 async def driver_wish(
-    board: TheBoard,
+    context: TheContext,
     request: Request,
     token: str,
     session: Annotated[int | None, Query(description="Refuse if another session is there.")] = None,
 ) -> Response:
     """State a wish. The answer waits briefly for the new plan, to say whether it can be met."""
     payload = await read_json(request, MOST_WISH_BYTES)
-    connector = await board.links.connector(token)
+    connector = await context.links.connector(token)
     if session is not None and connector.session and connector.session.id != session:
         raise HTTPException(409, "another car is plugged in there now")
-    if not board.wishes.take(connector.name):
+    if not context.wishes.take(connector.name):
         raise HTTPException(429, "too many changes; wait a minute", {"retry-after": "60"})
     topic = connector_topic(connector.charger.id, connector.number)
-    await board.daemon.desk.execute(f"{topic}/set", payload)
-    site = board.site
+    await context.commands.execute(f"{topic}/set", payload)
+    site = context.site
     with suppress(TimeoutError):
         async with asyncio.timeout(PLAN_WAIT_S):
-            while site.planner_ready and connector.planned_a is None:
-                if not (site.trigger or site.planning):
-                    break
-                await board.daemon.engine.next_pass()
-    return json_response(driver_state(site, connector, board.now()))
+            while site.replanning and connector.planned_a is None:
+                await context.runtime.next_pass()
+    return json_response(driver_state(site, connector, context.now()))
 
 
 @router.get("/links", response_model=LinkPage, tags=["operator"])
 async def links(
-    board: TheBoard,
+    context: TheContext,
     request: Request,
     search: Search = "",
     supply: Supply = "",
@@ -86,48 +86,50 @@ async def links(
     limit: Annotated[int, Query(ge=1, le=120)] = 120,
 ) -> Response:
     """A page of drivers' links, with their QR codes."""
-    found = [c for c in board.site.connectors if matches(board.site, c, search, supply)]
+    found = [c for c in context.site.connectors if matches(context.site, c, search, supply)]
     page = LinkPage(
-        site=board.site.settings.site.name,
-        reachable=reaches_phones(_base(board, request)),
+        site=context.site.settings.site.name,
+        reachable=reaches_phones(_base(context, request)),
         total=len(found),
-        links=[await _link(board, request, connector) for connector in found[offset:][:limit]],
+        links=[await _link(context, request, connector) for connector in found[offset:][:limit]],
     )
     return json_response(page)
 
 
 @router.post("/links/renew", response_model=Reply, tags=["operator"])
-async def renew_links(board: TheBoard, request: Request) -> Response:
+async def renew_links(context: TheContext, request: Request) -> Response:
     """End every driver's link, and make new ones."""
     await read_json(request, MOST_WISH_BYTES)
-    await board.links.renew(None)
+    await context.links.renew(None)
     return json_response(Reply(ok=True, error=None))
 
 
 @router.get("/chargers/{charger:path}/{connector:int}/link", response_model=Link, tags=["operator"])
-async def link(board: TheBoard, request: Request, charger: str, connector: int) -> Response:
+async def link(context: TheContext, request: Request, charger: str, connector: int) -> Response:
     """One connector's link."""
-    found = board.daemon.control.connector(charger, connector)
-    return json_response(await _link(board, request, found))
+    found = context.site.connector(charger, connector)
+    return json_response(await _link(context, request, found))
 
 
 @router.post(
     "/chargers/{charger:path}/{connector:int}/link/renew", response_model=Link, tags=["operator"]
 )
-async def renew_link(board: TheBoard, request: Request, charger: str, connector: int) -> Response:
+async def renew_link(
+    context: TheContext, request: Request, charger: str, connector: int
+) -> Response:
     """End one connector's link, and return the new one."""
     await read_json(request, MOST_WISH_BYTES)
-    found = board.daemon.control.connector(charger, connector)
-    await board.links.renew(found)
-    return json_response(await _link(board, request, found))
+    found = context.site.connector(charger, connector)
+    await context.links.renew(found)
+    return json_response(await _link(context, request, found))
 
 
-def _base(board: Board, request: Request) -> str:
-    return (board.site.settings.web.public_url or str(request.base_url)).rstrip("/")
+def _base(context: Context, request: Request) -> str:
+    return (context.site.settings.web.public_url or str(request.base_url)).rstrip("/")
 
 
-async def _link(board: Board, request: Request, connector: Connector) -> Link:
-    url = f"{_base(board, request)}/d/{await board.links.issue(connector)}"
+async def _link(context: Context, request: Request, connector: Connector) -> Link:
+    url = f"{_base(context, request)}/d/{await context.links.issue(connector)}"
     return {
         "charger": connector.charger.id,
         "connector": connector.number,

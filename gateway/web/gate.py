@@ -14,8 +14,8 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from gateway.common.throttle import WINDOW_S, LoginThrottle
 from gateway.settings.model import WebSettings
-from gateway.throttle import WINDOW_S, LoginThrottle
 from gateway.web.bodies import refusal
 
 log = structlog.get_logger()

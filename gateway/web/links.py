@@ -7,10 +7,10 @@ from base64 import urlsafe_b64encode
 
 import orjson
 
-from gateway.command_desk import NotStoredError
-from gateway.core.charger import Connector
-from gateway.core.commands import NotFoundError
-from gateway.engine import Engine
+from gateway.commands.router import NotStoredError
+from gateway.common.runtime import Runtime
+from gateway.core.model.charger import Connector
+from gateway.core.model.commands import NotFoundError
 from gateway.store.records import put_state
 from gateway.web.pacing import collect
 
@@ -21,9 +21,9 @@ TOKEN_BYTES = 16
 class Links:
     """A token is a keyed hash of the connector's name, so only the key and renewals are stored."""
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine, self._site = engine, engine.control.site
-        stored = orjson.loads(engine.store.state(STATE_KEY) or "{}")
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime, self._site = runtime, runtime.control.view
+        stored = orjson.loads(runtime.store.state(STATE_KEY) or "{}")
         self._key: str = stored.get("key") or secrets.token_hex(32)
         self._salts: dict[str, str] = stored.get("salts", {})
         self._on_disk = bool(stored)
@@ -68,6 +68,6 @@ class Links:
 
     async def _store(self) -> None:
         state = {"key": self._key, "salts": self._salts}
-        if not await self._engine.stored(put_state(STATE_KEY, state)):
+        if not await self._runtime.stored(put_state(STATE_KEY, state)):
             raise NotStoredError("the links cannot be stored: the database cannot be written")
         self._on_disk = True

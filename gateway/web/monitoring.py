@@ -11,11 +11,11 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from gateway.core.alarms import MESSAGES
+from gateway.core.model.alarm_texts import MESSAGES
 from gateway.views.health import Health
 from gateway.views.load import Savings
-from gateway.web.board import Board, Overview, TheBoard
 from gateway.web.bodies import json_response
+from gateway.web.context import Context, Overview, TheContext
 from readers.errors import InputError
 
 router = APIRouter(tags=["monitoring"])
@@ -50,9 +50,9 @@ TODAY = {
 
 
 @router.get("/healthz", response_model=Health, responses={503: {"model": Health}})
-async def healthz(board: TheBoard) -> Response:
+async def healthz(context: TheContext) -> Response:
     """200 unless the store, the broker link or the planner has failed. It needs no password."""
-    health = board.health()
+    health = context.health()
     return json_response(health, 200 if health["ok"] else 503)
 
 
@@ -60,14 +60,14 @@ router.add_api_route("/healthz", healthz, methods=["HEAD"], include_in_schema=Fa
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-async def metrics(board: TheBoard) -> Response:
+async def metrics(context: TheContext) -> Response:
     """For Prometheus."""
     today = None
     # A failing disk is just when the other figures are wanted.
     with suppress(InputError, DatabaseError):
-        today = (await board.load.get())[0]["today"]
+        today = (await context.load.get())[0]["today"]
     registry = CollectorRegistry()
-    registry.register(_Taken(list(_families(board, await board.overview(), today))))
+    registry.register(_Taken(list(_families(context, await context.overview(), today))))
     ProcessCollector(PREFIX, registry=registry)
     return Response(await asyncio.to_thread(generate_latest, registry), media_type=TEXT_FORMAT)
 
@@ -94,8 +94,8 @@ def _gauges(name: str, text: str, label: str, values: Mapping[str, object]) -> M
     return family
 
 
-def _families(board: Board, seen: Overview, today: Savings | None) -> Iterator[Metric]:
-    site, fleet = board.site, seen["fleet"]
+def _families(context: Context, seen: Overview, today: Savings | None) -> Iterator[Metric]:
+    site, fleet = context.site, seen["fleet"]
     parts = {name: state == "ok" for name, state in seen["health"].items() if name != "ok"}
     yield _gauges("healthy", "1 while this part of the daemon works.", "part", parts)
     for name, text in ISLAND.items():
@@ -105,7 +105,7 @@ def _families(board: Board, seen: Overview, today: Savings | None) -> Iterator[M
     yield _gauges("measurement_age_seconds", "Since the last reading.", "signal", ages_s)
 
     yield _gauge("chargers", "Chargers in the settings.", len(site.chargers))
-    yield _gauge("chargers_online", "Chargers connected.", len(board.daemon.central.links))
+    yield _gauge("chargers_online", "Chargers connected.", len(context.central.links))
     activities = {str(name): count for name, count in fleet["activities"].items()}
     yield _gauges("connectors", "Connectors, by what they are doing.", "activity", activities)
     for key, (name, text) in FLEET.items():
@@ -117,12 +117,12 @@ def _families(board: Board, seen: Overview, today: Savings | None) -> Iterator[M
     yield _gauges("alarms", "Alarms that stand.", "kind", kinds)
 
     if plan := site.plan:
-        yield _gauge("plan_age_seconds", "Since the last plan.", board.now() - plan.made_s)
+        yield _gauge("plan_age_seconds", "Since the last plan.", context.now() - plan.made_s)
         yield _gauge("plan_solve_seconds", "Its solver's time.", plan.plan.solve_ms / 1000)
         yield _gauge("plan_gap", "Its proven gap.", plan.plan.gap)
     for name, text in TODAY.items():
         yield _gauge(f"today_{name}", text, today.get(name) if today else None)
     events = CounterMetricFamily(f"{PREFIX}_events", "Events since the start.", labels=["event"])
-    for name, count in sorted(board.daemon.engine.counts.items()):
+    for name, count in sorted(context.runtime.counts.items()):
         events.add_metric([name], count)
     yield events

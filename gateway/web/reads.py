@@ -7,14 +7,14 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from typing_extensions import TypedDict
 
-from gateway.core.charger import Connector
-from gateway.core.site import Site
+from gateway.core.model.charger import Connector
+from gateway.core.view import SiteView
 from gateway.store.export import parse_days, sessions_csv
 from gateway.views.charger import ConnectorDetail, ConnectorRow, connector_detail, connector_row
 from gateway.views.fleet import Activity
 from gateway.views.load import Load
-from gateway.web.board import Overview, TheBoard, Timeline
 from gateway.web.bodies import json_response
+from gateway.web.context import Overview, TheContext, Timeline
 from gateway.web.pacing import collect
 from readers.errors import InputError
 
@@ -30,7 +30,7 @@ class Connectors(TypedDict):
     connectors: list[ConnectorRow]
 
 
-def matches(site: Site, connector: Connector, search: str, supply: str) -> bool:
+def matches(site: SiteView, connector: Connector, search: str, supply: str) -> bool:
     if search and search.strip().casefold() not in connector.name.casefold():
         return False
     if not supply:
@@ -41,26 +41,26 @@ def matches(site: Site, connector: Connector, search: str, supply: str) -> bool:
 
 
 @router.get("/overview", response_model=Overview)
-async def overview(board: TheBoard) -> Response:
+async def overview(context: TheContext) -> Response:
     """The island, the fleet's counts, supplies, measurements, alarms and refused chargers."""
-    return json_response(await board.overview())
+    return json_response(await context.overview())
 
 
 @router.get("/load", response_model=Load)
-async def load(board: TheBoard, request: Request) -> Response:
+async def load(context: TheContext, request: Request) -> Response:
     """The station's load for a day either side of now, and today's estimated savings."""
-    return (await board.load.get())[1].response(request)
+    return (await context.load.get())[1].response(request)
 
 
 @router.get("/timeline", response_model=Timeline)
-async def timeline(board: TheBoard, request: Request) -> Response:
+async def timeline(context: TheContext, request: Request) -> Response:
     """Every car that is plugged in, with its power through time."""
-    return (await board.timeline.get()).response(request)
+    return (await context.timeline.get()).response(request)
 
 
 @router.get("/connectors", response_model=Connectors)
 async def connectors(
-    board: TheBoard,
+    context: TheContext,
     search: Search = "",
     supply: Supply = "",
     activity: Activity | Literal["at_risk", ""] = "",
@@ -68,36 +68,36 @@ async def connectors(
     limit: Annotated[int, Query(ge=1, le=500)] = 50,
 ) -> Response:
     """A page of connectors, in the order of the settings."""
-    site = board.site
+    site = context.site
     found = [
         one.connector
-        for one in await board.glances.get()
+        for one in await context.glances.get()
         if (activity in ("", one.activity) or (activity == "at_risk" and one.at_risk))
         and matches(site, one.connector, search, supply)
     ]
-    rows = await collect(connector_row(site, c, board.now()) for c in found[offset:][:limit])
+    rows = await collect(connector_row(site, c, context.now()) for c in found[offset:][:limit])
     return json_response(Connectors(total=len(found), connectors=rows))
 
 
 @router.get("/chargers/{charger:path}/{connector:int}", response_model=ConnectorDetail)
-async def connector(board: TheBoard, charger: str, connector: int) -> Response:
+async def connector(context: TheContext, charger: str, connector: int) -> Response:
     """One connector: its state and the reason for it, its schedule and its OCPP messages."""
-    found = board.daemon.control.connector(charger, connector)
-    trace = board.daemon.central.traces.get(charger)
-    return json_response(connector_detail(board.site, found, trace, board.now()))
+    found = context.site.connector(charger, connector)
+    trace = context.central.traces.get(charger)
+    return json_response(connector_detail(context.site, found, trace, context.now()))
 
 
 @router.get(
     "/sessions.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}}
 )
 async def sessions(
-    board: TheBoard,
+    context: TheContext,
     first: Annotated[str, Query(alias="from", description="YYYY-MM-DD, in the site's zone.")] = "",
     last: Annotated[str, Query(alias="to", description="The last day, itself included.")] = "",
     bom: Annotated[bool, Query(description="Mark the file as UTF-8, for Excel.")] = False,
 ) -> Response:
     """The sessions that started on these days."""
-    site = board.site.settings.site
+    site = context.site.settings.site
     try:
         days = parse_days(first, last)
     except InputError as error:

@@ -5,18 +5,14 @@ import socket
 import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
-from typing import TYPE_CHECKING
 
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from gateway.web.app import build_app
-from gateway.web.board import Board
+from gateway.web.context import Context
 from gateway.web.gate import Gate
 from gateway.web.tls import tls_context
-
-if TYPE_CHECKING:
-    from gateway.daemon import Daemon
 
 # Browsers must not use up the file descriptors that chargers need.
 MAX_CONNECTIONS = 256
@@ -72,12 +68,12 @@ class _Server(uvicorn.Server):
 
 
 @asynccontextmanager
-async def serve_web(daemon: "Daemon", listener: socket.socket) -> AsyncIterator[None]:
-    tls = tls_context(daemon.settings.web)
+async def serve_web(context: Context, listener: socket.socket) -> AsyncIterator[None]:
+    tls = tls_context(context.site.settings.web)
     app = await asyncio.to_thread(build_app)
-    app.state.board = Board(daemon)
+    app.state.context = context
     config = uvicorn.Config(
-        Gate(app, lambda: daemon.settings.web),
+        Gate(app, lambda: context.site.settings.web),
         http=_Connection,
         ws="none",
         lifespan="off",

@@ -6,7 +6,7 @@ import typer
 
 def check(config: Annotated[Path, typer.Argument()] = Path("site.toml")) -> None:
     """List every fault in a site's settings."""
-    from gateway.preflight import preflight
+    from gateway.runtime.preflight import preflight
 
     settings = preflight(config)
     print(

@@ -12,6 +12,6 @@ def run(config: Config = Path("site.toml")) -> None:
 
     # Before the imports, so that chargers are answered sooner after a restart.
     gc.set_threshold(20_000, 20, 50)
-    from gateway.service import run_service
+    from gateway.runtime.process import run_process
 
-    run_service(config)
+    run_process(config)

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import ocpp.messages
 from ocpp.charge_point import ChargePoint, snake_to_camel_case
@@ -14,11 +14,9 @@ from ocpp.exceptions import NotImplementedError as ActionNotImplemented
 from ocpp.exceptions import OCPPError
 from ocpp.routing import on
 
+from simulators.charger.controller import Controller
 from simulators.charger.hardware import MEASURANDS, Connector, Session
 from simulators.charger.link import Message
-
-if TYPE_CHECKING:
-    from simulators.charger.station import Charger
 
 # Validation in threads would reorder a charger's frames, and is slower.
 ocpp.messages.ASYNC_VALIDATION = False
@@ -47,7 +45,7 @@ def _with_floats(value: Any) -> Any:
 class Dialect(ChargePoint, ABC):  # type: ignore[misc]
     """Turns a charger's events into one version's messages, and its commands into deeds."""
 
-    def __init__(self, charger: "Charger") -> None:
+    def __init__(self, charger: Controller) -> None:
         super().__init__(charger.spec.id, charger.link, logger=SILENT)
         self.charger = charger
         self.hardware = charger.hardware

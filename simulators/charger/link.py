@@ -18,7 +18,7 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
 from websockets.typing import Subprotocol
 
-from gateway.clock import Clock
+from gateway.common.clock import Clock
 from simulators.charger.faults import Fault
 from simulators.charger.hardware import ChargerSpec
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from ssl import SSLContext
 from typing import Any
 
-from gateway.clock import Clock
+from gateway.common.clock import Clock
 from simulators.car import Car
 from simulators.charger.dialect import Dialect
 from simulators.charger.faults import Fault

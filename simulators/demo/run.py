@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from gateway.daemon import Daemon
-from gateway.logs import configure_logs
+from gateway.runtime.daemon import Daemon
+from gateway.runtime.logs import configure_logs
 from simulators.clocks import IdleSelector, SteppedClock
 from simulators.demo.figures import Figures, plug_and_charge, read_figures
 from simulators.demo.scenario import Options, Scenario, build

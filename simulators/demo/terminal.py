@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 
-from gateway.daemon import Daemon
+from gateway.runtime.daemon import Daemon
 from simulators.demo.figures import Figures
 from simulators.demo.run import Outcome
 from simulators.demo.scenario import Scenario

@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gateway.core.commands import SetWish
-from gateway.core.schedule import SLOT_H, SLOT_S
+from gateway.core.model.commands import SetWish
+from gateway.core.model.schedule import SLOT_H, SLOT_S
 from readers.statements import LONGEST_STAY_S, MOST_STATED_KWH, Statement
 from simulators.replay.scenario import Delivery, Scenario
 from simulators.replay.visits import Visit
@@ -81,7 +81,7 @@ def replay(
         pauses,
         world.station.starts,
         world.least_load,
-        control.site.outlook.errors() if control else {},
+        control.view.forecast_errors() if control else {},
     )
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 import optimizer
-from gateway.core.schedule import SLOT_H, SLOT_S
-from gateway.learning.arrivals import fill_valley
-from gateway.learning.week import SLOTS_PER_DAY
+from gateway.core.forecast.arrivals import fill_valley
+from gateway.core.forecast.week import SLOTS_PER_DAY
+from gateway.core.model.schedule import SLOT_H, SLOT_S
 from optimizer import Genset, Limit, Problem, Vehicle
 from optimizer.problem import Floats
 from simulators.replay.scenario import Charging, Delivery, Scenario, stored_kwh

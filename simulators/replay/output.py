@@ -9,7 +9,7 @@ import numpy as np
 from rich import box
 from rich.table import Table
 
-from gateway.core.schedule import SLOT_S
+from gateway.core.model.schedule import SLOT_S
 from readers.errors import InputError
 from readers.times import iso
 from simulators.replay import page, seconds

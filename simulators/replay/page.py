@@ -7,7 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from gateway.learning.week import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_WEEK, week_slots
+from gateway.core.forecast.week import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_WEEK, week_slots
 from optimizer.problem import Floats
 from readers.table import counted
 from readers.times import iso

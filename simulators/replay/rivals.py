@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.core.schedule import SLOT_H, SLOT_S
-from gateway.learning.week import day_hours
+from gateway.core.forecast.week import day_hours
+from gateway.core.model.schedule import SLOT_H, SLOT_S
 from optimizer.problem import Floats
 from simulators.replay.scenario import Delivery, Scenario
 from simulators.replay.supplies import supply_rows

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gateway.core.schedule import SLOT_H, SLOT_S
-from gateway.learning.week import SLOTS_PER_DAY, week_slots
+from gateway.core.forecast.week import SLOTS_PER_DAY, week_slots
+from gateway.core.model.schedule import SLOT_H, SLOT_S
 from gateway.settings import Settings, parse_settings
 from optimizer.problem import Floats
 from readers import Hints, Island, Session, Sessions

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import optimizer
-from gateway.core.schedule import SLOT_S
-from gateway.learning.week import SLOTS_PER_DAY
+from gateway.core.forecast.week import SLOTS_PER_DAY
+from gateway.core.model.schedule import SLOT_S
 from optimizer import Genset, dispatch
 from optimizer.problem import Floats
 from simulators.replay import rivals, seconds

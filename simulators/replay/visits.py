@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gateway.core.schedule import SLOT_H, SLOT_S
+from gateway.core.model.schedule import SLOT_H, SLOT_S
 from gateway.settings import Settings
 from gateway.settings.model import ChargerSettings, DriversSettings
 from optimizer.problem import Floats

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
-from gateway.core.commands import SetWish
 from gateway.core.control import Control
-from gateway.core.events import (
+from gateway.core.model.commands import SetWish
+from gateway.core.model.events import (
     TOTAL,
     Abilities,
     CarNeeds,
-    Errand,
+    ChargerRequest,
     Order,
     Outcome,
     Reading,
@@ -122,7 +122,7 @@ class LinkedCharger:
         self.answer = None
         self.inbox.clear()
 
-    def receive(self, now_s: float, sent: Order | Errand) -> None:
+    def receive(self, now_s: float, sent: Order | ChargerRequest) -> None:
         if isinstance(sent, Order):
             if self.online and not sent.void:
                 self.inbox.append((sent, *request(self._protocol, sent, now_s)))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from gateway.core.signals import supply_signal
+from gateway.core.model.signals import supply_signal
 from gateway.settings import Settings
 from gateway.settings.model import SignalsSettings
 from readers.events import Event

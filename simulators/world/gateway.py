@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gateway.core.control import Control
-from gateway.core.events import Errand, Order
-from gateway.core.session import Session
-from gateway.history_file import with_history_file
-from gateway.planning import make_plan
+from gateway.core.model.events import ChargerRequest, Order
+from gateway.core.model.session import Session
+from gateway.runtime.history_file import with_history_file
+from gateway.runtime.planner import make_plan
 from gateway.settings import Settings
 from gateway.store import records
 from gateway.store.schema import MIGRATIONS
@@ -28,7 +28,7 @@ class Gateway:
     def __init__(
         self,
         settings: Settings,
-        send: Callable[[Order | Errand], None],
+        send: Callable[[Order | ChargerRequest], None],
         *,
         durable: bool,
         generations: int | None = None,
@@ -48,7 +48,7 @@ class Gateway:
     def start(self, now_s: float) -> None:
         stored = with_history_file(records.load(self._db, now_s), self.settings, now_s)
         self.control = Control(self.settings, now_s, stored)
-        self.control.site.planner_ready = True
+        self.control.planner_loaded()
 
     def kill(self) -> None:
         self.control, self._uncommitted, self._standing = None, [], set()
@@ -68,18 +68,18 @@ class Gateway:
     def step(self, now_s: float) -> bool:
         """Run the guard, and return whether it sent anything. Raises wait for `commit`."""
         assert self.control
-        orders, errands = self.control.step(now_s)
+        orders, requests = self.control.step(now_s)
         for order in orders:
             (self._uncommitted.append if order.raises else self._send)(order)
-        for errand in errands:
-            self._send(errand)
-        return bool(orders or errands)
+        for request in requests:
+            self._send(request)
+        return bool(orders or requests)
 
     def commit(self, now_s: float) -> None:
         assert self.control
         changes = self.control.drain()
         if "alarms" in changes.topics:
-            alarms = self.control.site.alarms
+            alarms = self.control.view.alarms
             self.alarms += [RaisedAlarm(now_s, *key) for key in alarms if key not in self._standing]
             self._standing = set(alarms)
         if self._durable:

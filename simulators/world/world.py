@@ -4,9 +4,9 @@ import heapq
 import math
 from collections.abc import Iterable
 
-from gateway.core.commands import SetWish
-from gateway.core.events import Errand, Order
-from gateway.core.signals import supply_signal
+from gateway.core.model.commands import SetWish
+from gateway.core.model.events import ChargerRequest, Order
+from gateway.core.model.signals import supply_signal
 from gateway.settings import Settings
 from readers.events import Event
 from simulators.car import Car
@@ -156,7 +156,7 @@ class World:
                     charger.deliver(now_s)
                     charger.hear(now_s)
                     self._stir(charger)
-            if not control.wants_pass:
+            if not (control.urgent or control.plan_wanted):
                 break
         else:
             raise RuntimeError("the core keeps sending, which is a bug")
@@ -185,7 +185,7 @@ class World:
             self._agenda[0][0] if self._agenda else math.inf,
             self.weather.next_change_s(now_s),
             self.station.next_change_s,
-            control.next_pass_s(now_s) if control else math.inf,
+            control.next_step_s(now_s) if control else math.inf,
             *(meter.next_change_s(self._published_s) for meter in self.meters.values()),
         )
         if self.weather.noise or now_s < self._watched_until_s:
@@ -236,7 +236,7 @@ class World:
             charger.connect(self.now_s)
         self._stir(charger)
 
-    def _send(self, sent: Order | Errand) -> None:
+    def _send(self, sent: Order | ChargerRequest) -> None:
         charger = self.chargers[sent.charger]
         charger.receive(self.now_s, sent)
         self._stir(charger)

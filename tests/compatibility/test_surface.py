@@ -11,9 +11,9 @@ from pydantic import BaseModel
 
 import optimizer
 import optimizer.feeder
-from gateway import command_desk
-from gateway.core import commands
-from gateway.core.alarms import MESSAGES
+from gateway.commands import router
+from gateway.core.model import commands
+from gateway.core.model.alarm_texts import MESSAGES
 from gateway.mqtt.inputs import Inputs
 from gateway.settings import Settings
 from gateway.store.export import COLUMNS
@@ -112,7 +112,7 @@ async def test_the_topics_are_kept_with_their_keys(tmp_path):
         found += Inputs(rig.site.signals, "islecharge").topics
     finally:
         await rig.close()
-    found += [f"islecharge/{topic}" for topic in command_desk.TOPICS]
+    found += [f"islecharge/{topic}" for topic in router.TOPICS]
     for model in commands.Command.__subclasses__():
         found += keys_of(model, f"{model.__name__} ")
     found += [

@@ -14,8 +14,9 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from gateway.core import guard, ledger, limits
-from gateway.core.commands import SetLimit, SetWish
+from gateway.core.grid import limits
+from gateway.core.guard import ledger
+from gateway.core.model.commands import SetLimit, SetWish
 from readers.events import Event
 from simulators.car import Car
 from tests.core.support import build_world
@@ -96,7 +97,7 @@ class Island(RuleBasedStateMachine):
     def car_leaves(self, outlet):
         if car := self.parked.pop(outlet, None):
             online = self.world.chargers[outlet[0]].online
-            session = self.control.connector(*outlet).session if online else None
+            session = self.control.view.connector(*outlet).session if online else None
             got_kwh = sum(self.world.unplug(*outlet).values())
             assert got_kwh == pytest.approx(car.soc * car.battery_kwh, abs=1e-6)
             if session:
@@ -141,7 +142,7 @@ class Island(RuleBasedStateMachine):
                 charger.sample_now(self.now)
         self.settle(order)
         obedient = all(
-            not c.refusals and c.base_purpose for c in self.control.site.chargers.values()
+            not c.refusals and c.standing_purpose for c in self.control.view.chargers.values()
         )
         if obedient and self.now - self.measured_s > STALE_S:
             assert self.held_kw("ABCD", self.now) <= FALLBACK_KW, "promise 3: blind"
@@ -285,12 +286,11 @@ def raise_before_cuts_are_confirmed(monkeypatch):
 
 
 def never_end_the_lease(monkeypatch):
-    for module in (limits, guard):
-        monkeypatch.setattr(module, "lease_slots", lambda site, now_s: 96)
+    monkeypatch.setattr(limits, "lease_slots", lambda site, now_s: 96)
 
 
 def forget_unanswered_profiles(monkeypatch):
-    monkeypatch.setattr("gateway.core.schedule.Layer.doubt", lambda *_: None)
+    monkeypatch.setattr("gateway.core.model.schedule.Layer.doubt", lambda *_: None)
 
 
 @pytest.mark.parametrize(

@@ -105,5 +105,6 @@ def test_a_feeder_and_a_bus_each_need_the_other(tmp_path):
 
 
 def test_the_daemon_starts_without_the_numerical_libraries():
-    code = "import sys, gateway.daemon; print({'numba', 'power_grid_model'} & set(sys.modules))"
+    code = "import sys, gateway.runtime.daemon\n"
+    code += "print({'numba', 'power_grid_model'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

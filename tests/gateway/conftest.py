@@ -8,3 +8,6 @@ async def rig(tmp_path):
     rig = Rig(tmp_path)
     yield rig
     await rig.close()
+
+
+from tests.core.writers import one_writer  # noqa: F401

@@ -176,7 +176,7 @@ class Peer:
         """Plug in, and then pass on the driver's wish, if any."""
         at, self.meter_wh, self._metered_s = at or iso(self.rig.now), wh, self.rig.now
         if self.protocol == "1.6":
-            self.profiles.begin(1, self.rig.site.latches.next_session_id, self.rig.now)
+            self.profiles.begin(1, self.rig.site.next_session_id, self.rig.now)
             reply = await self.call(
                 "StartTransaction", connectorId=1, idTag=tag, meterStart=wh, timestamp=at
             )

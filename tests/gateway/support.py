@@ -8,7 +8,7 @@ import socket
 from contextlib import AsyncExitStack
 from datetime import UTC, datetime
 
-from gateway.daemon import Daemon
+from gateway.runtime.daemon import Daemon
 from gateway.settings import parse_settings
 from gateway.views.state import connector_state
 from tests.gateway.peer import Peer
@@ -87,9 +87,9 @@ class Rig:
         daemon, self.daemon = self.daemon, None
         if daemon:
             await daemon.__aexit__()
-            assert not daemon.engine.crashed.done(), daemon.engine.crashed.result()
+            assert not daemon.loop.crashed.done(), daemon.loop.crashed.result()
             faults = ("errors", "ocpp_errors", "plans_failed")
-            assert not [name for name in faults if daemon.engine.counts[name]]
+            assert not [name for name in faults if daemon.loop.counts[name]]
 
     async def restart(self):
         await self.stop()
@@ -108,11 +108,11 @@ class Rig:
 
     @property
     def site(self):
-        return self.daemon.control.site
+        return self.daemon.control.view
 
     @property
     def counts(self):
-        return self.daemon.engine.counts
+        return self.daemon.loop.counts
 
     async def settle(self):
         """Until nothing moves. Both ends share this loop, so a few of its turns are enough."""
@@ -142,12 +142,12 @@ class Rig:
 
     async def measure(self, name, value, **how):
         taken = self.daemon.control.measure(self.now, name, value, **how)
-        self.daemon.engine.poke()
+        self.daemon.loop.poke()
         await self.settle()
         return taken
 
     async def command(self, topic, **payload):
-        result = await self.daemon.desk.execute(topic, json.dumps(payload).encode())
+        result = await self.daemon.commands.execute(topic, json.dumps(payload).encode())
         await self.settle()
         return result
 
@@ -158,7 +158,7 @@ class Rig:
         return {key for key in self.site.alarms if key[0] not in ("broker", "stale")}
 
     async def rows(self, sql):
-        return await self.daemon.engine.store.read(lambda db: db.execute(sql).fetchall())
+        return await self.daemon.loop.store.read(lambda db: db.execute(sql).fetchall())
 
     async def dial(self, name="CP1", protocol="1.6", path=None, abilities=None, **options):
         peer = Peer(self, name, protocol, abilities)

@@ -241,7 +241,7 @@ async def test_over_long_strings_are_kept_and_counted(rig):
         chargePointSerialNumber=serial,
     )
     assert reply["status"] == "Accepted"
-    assert rig.site.chargers["CP1"].ways.identity["serial"] == serial
+    assert rig.site.chargers["CP1"].capabilities.identity["serial"] == serial
     assert rig.counts["ocpp_deviations"] == 1
 
 

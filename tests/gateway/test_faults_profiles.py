@@ -4,8 +4,8 @@ from datetime import datetime
 
 import pytest
 
-from gateway.core.events import Order
-from gateway.core.schedule import Schedule, slot_of
+from gateway.core.model.events import Order
+from gateway.core.model.schedule import Schedule, slot_of
 from gateway.ocpp.profiles import request
 from simulators.profiles import Abilities
 from tests.gateway.peer import SILENCE, iso, obedient

@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.core.model.commands import SetLimit
 from gateway.views.grid import advice_state, flexibility_state, gensets_state
 from gateway.views.state import island_state, plan_state
 from simulators.profiles import Abilities
@@ -134,7 +135,7 @@ async def test_a_car_of_unknown_charge_is_not_cut_off_at_the_default_battery_siz
 async def test_a_target_that_cannot_be_met_is_shared_and_reported_at_once(
     rig, monkeypatch, budget_ms
 ):
-    monkeypatch.setattr("gateway.planning.FAIR_BUDGET_MS", 2000)
+    monkeypatch.setattr("gateway.runtime.planner.FAIR_BUDGET_MS", 2000)
     await rig.crowded(planner={"budget_ms": budget_ms})
     for name in ("CP1", "CP2"):
         await (await rig.charger(name)).start(hours=3, energy_kwh=20)
@@ -145,7 +146,7 @@ async def test_a_target_that_cannot_be_met_is_shared_and_reported_at_once(
 
 async def test_until_the_planner_is_ready_cars_charge_within_the_limits(rig):
     await rig.crowded()
-    rig.site.planner_ready = False
+    rig.daemon.control.planner_loaded(False)
     peers = [await rig.charger(name) for name in ("CP1", "CP2")]
     for peer in peers:
         await peer.start(hours=2, energy_kwh=20)
@@ -253,7 +254,7 @@ async def test_flexibility_says_what_can_move_and_for_how_long(rig):
     assert flexibility["minutes"] == [15, 60, 240]
     assert flexibility["down_kw"][:2] == [4.6, 4.6]
     assert flexibility["up_kw"] == [0, 0, 0]
-    rig.site.latches.cap_kw = None
+    rig.daemon.control.limit(rig.now, SetLimit(ev_kw=None))
     assert flexibility_state(rig.site, rig.now)["up_kw"] == [2.76, 2.76, 0]
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from gateway.core.signals import site_signals
+from gateway.core.model.signals import site_signals
 from gateway.mqtt.inputs import Inputs, read_value
 from gateway.settings import parse_settings
 

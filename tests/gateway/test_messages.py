@@ -6,7 +6,7 @@ from importlib.resources import files
 
 import pytest
 
-from gateway.core.commands import CommandError
+from gateway.core.model.commands import CommandError
 from tests.gateway.peer import SILENCE, iso
 
 BOTH = "Authorize BootNotification DataTransfer FirmwareStatusNotification Heartbeat MeterValues "

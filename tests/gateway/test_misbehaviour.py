@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from gateway.clock import WallClock
+from gateway.common.clock import WallClock
 from readers.errors import InputError
 from tests.core.support import build_world
 from tests.gateway.peer import iso, obedient
@@ -354,7 +354,7 @@ async def test_a_retained_capacity_does_not_lift_a_trip(rig):
     await rig.measure("running_kw", 0)
     await rig.wait(3600, 600)
     await rig.measure("running_kw", 900, retained=True)
-    assert rig.site.latches.running_kw == 0
+    assert rig.site.grid.running_kw == 0
 
 
 async def test_a_tag_in_the_configuration_is_masked(rig):
@@ -402,4 +402,4 @@ def test_a_default_does_not_overtake_the_clearing():
     gateway.commit(now_s)
     world.settle()
     held_a = min(world.chargers["A"].hardware.store.limit(2, now_s).amps, 32)
-    assert held_a == gateway.control.connector("A", 2).limit_a
+    assert held_a == gateway.control.view.connector("A", 2).limit_a

@@ -189,7 +189,7 @@ async def test_a_stop_ends_even_a_task_that_swallows_its_cancellation(rig):
         await asyncio.Event().wait()
 
     await rig.start()
-    task = rig.daemon.engine.spawn(stubborn())
+    task = rig.daemon.loop.spawn(stubborn())
     await rig.settle()
     await asyncio.wait_for(rig.stop(), 20)
     assert task.cancelled()
@@ -210,7 +210,7 @@ async def test_the_daemon_stops_though_a_publish_swallows_its_cancellation(rig, 
     await rig.daemon.bridge.online.wait()
     monkeypatch.setattr(aiomqtt.Client, "publish", deaf_once)
     rig.daemon.control.measure(rig.now, "aps_kw", 123)
-    rig.daemon.engine.poke()
+    rig.daemon.loop.poke()
     await asyncio.wait_for(caught.wait(), 20)
     stopping = asyncio.create_task(rig.stop())
     done, _ = await asyncio.wait([stopping], timeout=30)

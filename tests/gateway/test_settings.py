@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from gateway.preflight import preflight
+from gateway.runtime.preflight import preflight
 from gateway.settings import load_settings, parse_settings
 from gateway.settings.starter import starter_text, write_starter
 from readers.errors import InputError

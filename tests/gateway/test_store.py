@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from gateway.daemon import Daemon
+from gateway.runtime.daemon import Daemon
 from gateway.store import writer
 from gateway.store.backup import back_up
 from readers.errors import InputError
@@ -14,7 +14,7 @@ from tests.gateway.peer import iso, obedient
 
 def fill_disk(rig, full=True):
     """SQLite's own limit gives the very error that a full disk does."""
-    db = rig.daemon.engine.store._db
+    db = rig.daemon.loop.store._db
     if full:
         db.execute("CREATE TABLE ballast (b)")
         for table in ("sessions", "chargers"):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from gateway.daemon import Daemon
+from gateway.runtime.daemon import Daemon
 from gateway.settings import parse_settings
 
 HERE = Path(__file__).parent

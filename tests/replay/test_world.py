@@ -127,7 +127,7 @@ def test_impossible_statements_are_ignored_and_counted(tmp_path):
         assert f"{note} ignored" in result.output
 
 
-@pytest.mark.parametrize("knowledge", ["told"])
+@pytest.mark.parametrize("knowledge", ["told", "learned"])
 def test_skipping_idle_seconds_changes_next_to_nothing(tmp_path, knowledge):
     stays = [stay(f"s{n}", f"00:{7 + 11 * n:02}", f"01:{55 - 9 * n}", 2 + 2 * n) for n in range(5)]
     write_case(tmp_path, stays, site=PARK + chargers(5, 'supply = "park"'), demand_kw=(300, 250))

@@ -9,7 +9,7 @@ import tomllib
 import pytest
 from typer.testing import CliRunner
 
-from gateway.daemon import Daemon
+from gateway.runtime.daemon import Daemon
 from gateway.settings import parse_settings
 from gateway.settings.model import MqttSettings, SignalSettings
 from islecharge.cli import app
@@ -43,7 +43,7 @@ async def test_a_new_site_charges_simulated_cars_and_is_left_with_no_open_sessio
     async with Daemon(on_ports(0, 0)) as daemon:
         settings = on_ports(daemon.ocpp_port, daemon.mqtt_port)
         await until_said(simulate_site(settings, None, (), None, lines.append), lines, "Charging")
-        site = daemon.control.site
+        site = daemon.control.view
         assert not any(connector.session for connector in site.connectors)
         assert 100 < site.signals["aps_kw"].value < 600
     assert any(re.search(r"CP\d/1: Charging, offered \d+ A", line) for line in lines)

@@ -16,7 +16,7 @@ from websockets.exceptions import InvalidStatus
 
 from gateway.views.charger import ConnectorDetail
 from gateway.views.load import Load
-from gateway.web.board import Overview, Timeline
+from gateway.web.context import Overview, Timeline
 from gateway.web.reads import Connectors
 from tests.gateway.peer import iso, obedient
 from tests.web.support import get, until, with_a_night_valley
@@ -137,7 +137,7 @@ async def test_health_follows_the_broker_the_planner_and_the_store(rig, web, mon
     await rig.start(mqtt={"broker": "127.0.0.1:0", "embedded": True})
     await asyncio.wait_for(rig.daemon.bridge.online.wait(), 30)
     assert set((await get(web, "/healthz")).values()) == {True, "ok"}
-    rig.site.planner_ready = False
+    rig.daemon.control.planner_loaded(False)
     assert (await get(web, "/healthz"))["planner"] == "compiling"
     rig.daemon.control.report("planner", "planner", "it broke")
     response = await web.get("/healthz")

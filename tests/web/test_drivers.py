@@ -20,7 +20,7 @@ async def test_a_driver_learns_at_once_when_the_car_is_ready_or_what_it_will_lac
     assert iso(rig.now + 3540) <= hurried["ready"] <= iso(rig.now + 4500)
     hopeless = await wish(mode="smart", departure=iso(rig.now + 3600), energy_kwh=20)
     assert (hopeless["ready"], hopeless["shortfall_kwh"]) == (None, pytest.approx(12.64, abs=0.1))
-    rig.site.planner_ready = False
+    rig.daemon.control.planner_loaded(False)
     assert (await wish(energy_kwh=30))["shortfall_kwh"] == pytest.approx(22.64, abs=0.1)
 
 
@@ -80,7 +80,7 @@ async def test_links_follow_the_settings_when_they_are_reloaded(rig, web):
 
 
 async def test_a_driver_cannot_keep_the_planner_and_the_chargers_flash_busy(rig, web, monkeypatch):
-    monkeypatch.setattr("gateway.web.board.WISHES_PER_MINUTE", 2)
+    monkeypatch.setattr("gateway.web.context.WISHES_PER_MINUTE", 2)
     await with_a_night_valley(rig)
     route = await driver_route(web)
     answers = [await web.post(route, json={"energy_kwh": kwh}) for kwh in (5, 6, 7)]

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from gateway.core.changes import Changes, IslandRow
-from gateway.core.session import Session
+from gateway.core.model.changes import Changes, IslandRow
+from gateway.core.model.session import Session
 from gateway.settings import parse_settings
 from gateway.store.records import statements
 from gateway.store.schema import open_for_writing

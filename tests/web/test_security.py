@@ -64,7 +64,7 @@ async def test_no_other_site_reads_or_commands_by_a_request_or_by_rebinding(rig,
     assert (
         await web.post("/api/limit/set", content='{"ev_kw": 0}', headers=form)
     ).status_code == 415
-    assert rig.site.latches.cap_kw is None
+    assert rig.site.grid.cap_kw is None
     for headers in [
         {"host": "station.lan:8080", "origin": "http://station.lan:8080"},
         {"host": "[::1]:8080"},

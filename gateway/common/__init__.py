@@ -1,0 +1,1 @@
+"""What the adapters share with the runtime and with each other."""

@@ -1,0 +1,1 @@
+"""What each charger can do and what it holds: profiles, compliance and clocks."""

@@ -1,0 +1,1 @@
+"""The island's measurements, and the one set of limits that follows from them."""

@@ -1,0 +1,179 @@
+"""What the guard needs to know of every connector, as columns.
+
+A pass over thousands of chargers is then a few array operations. Every column is derived from the
+connector's state, here and nowhere else: when that state changes, or one of its timers runs out.
+"""
+
+import math
+from typing import get_type_hints
+
+import numpy as np
+
+from gateway.core.chargers.compliance import poll_due_s
+from gateway.core.grid.headroom import RESPONSE_S
+from gateway.core.guard.wanted import wanted_a
+from gateway.core.model.arrays import Flags, Floats, Ints
+from gateway.core.model.charger import Connector
+from gateway.core.model.parts import DONE_KWH, Urgency
+from gateway.core.model.site import Site
+from gateway.core.sessions.needs import latest_start_s, remaining_kwh
+
+
+class _Charger:
+    """The columns that every connector has."""
+
+    free_s: Floats
+    """When it may next be sent an order."""
+    steerable: Flags
+    has_standing: Flags
+    sample_s: Floats
+    sample_kw: Floats
+    urgency: Ints
+    sent_s: Floats
+    raise_sent_s: Floats
+    poll_s: Floats
+    hurried_poll_s: Floats
+    """When to ask for a sample, while another car waits for this one's room."""
+
+
+class _Session:
+    """The columns that are zero without a session."""
+
+    occupied: Flags
+    wanted_a: Ints
+    next_a: Ints
+    least_a: Ints
+    held_a: Ints
+    aimed_a: Ints
+    """The limit on its way, or else the one held."""
+    remaining_kwh: Floats
+    latest_start_s: Floats
+    hurried: Flags
+    """Its driver has asked to charge now."""
+    resting: Flags
+    overshoots: Flags
+    """It would resume at full current."""
+    overshooting: Flags
+    unconfirmed: Flags
+    """A sample is wanted, to show that it keeps to its limit."""
+    untimed: Flags
+    exceeds: Flags
+    unscheduled: Flags
+    """Its charger holds one period, so it cannot be left a schedule that finishes the charge."""
+    uncontrolled: Flags
+    """No kind of profile holds it."""
+    waits: Flags
+    """For a plan, or for its charger's queue to drain."""
+    lowered_s: Floats
+    raised_s: Floats
+    responds_s: Floats
+    """From when a sample shows the last rise."""
+    guess_kw: Floats
+    """Its likely power, for want of a sample."""
+
+
+_TYPES = {Floats: float, Flags: bool, Ints: int}
+_FIELDS = [
+    (n, _TYPES[kind]) for part in (_Charger, _Session) for n, kind in get_type_hints(part).items()
+]
+_NO_SESSION = (0,) * len(get_type_hints(_Session))
+
+
+class Columns(_Charger, _Session):
+    def __init__(self, site: Site) -> None:
+        self._site, connectors = site, site.connectors
+        self._rows = np.zeros(len(connectors), np.dtype(_FIELDS, align=True))
+        for name, _ in _FIELDS:
+            setattr(self, name, self._rows[name])
+        self.max_a = np.array([connector.max_a for connector in connectors], np.int64)
+        self.watts_per_amp = np.array([c.watts_per_amp for c in connectors], np.int64)
+
+    @property
+    def finished(self) -> Flags:
+        return self.remaining_kwh <= DONE_KWH
+
+    def laxity_s(self, now_s: float) -> Floats:
+        return np.where(self.hurried, 0.0, self.latest_start_s - now_s)
+
+    def metered(self, now_s: float) -> Flags:
+        return self.sample_s >= now_s - 3 * self._site.settings.ocpp.meter_interval_s
+
+    def derive_sample(self, connector: Connector) -> bool:
+        """The columns that follow from a sample. Return whether the others may have changed."""
+        index, meter, session, need = (
+            connector.index,
+            connector.meter,
+            connector.session,
+            connector.need,
+        )
+        self.sample_s[index], self.sample_kw[index] = meter.at_s, meter.power_kw
+        if session is None or need is None or session.rest:
+            return False
+        remaining, limit_a = remaining_kwh(self._site, connector, session, need), connector.limit_a
+        finishes = (remaining <= DONE_KWH) != (self.remaining_kwh[index] <= DONE_KWH)
+        self.remaining_kwh[index] = remaining
+        self.latest_start_s[index] = latest_start_s(connector, need, remaining)
+        return bool(finishes or limit_a < 0 or (limit_a > 0 and meter.power_kw < 0.5))
+
+    def derive_urgency(self, connector: Connector) -> None:
+        self.urgency[connector.index] = connector.dispatch.urgency
+
+    def derive_polls(self, connector: Connector) -> None:
+        self.poll_s[connector.index], self.hurried_poll_s[connector.index] = self._polls_s(
+            connector
+        )
+
+    def derive(self, connector: Connector, now_s: float, steerable: bool) -> None:
+        site, charger, pilot = self._site, connector.charger, connector.pilot
+        meter, order, dispatch = connector.meter, pilot.order, connector.dispatch
+        session, need = connector.session, connector.need
+        free = charger.ready and order is None
+        general = (
+            max(charger.retry_s, pilot.refused_until_s) if free else math.inf,
+            steerable,
+            charger.standing_purpose is not None,
+            meter.at_s,
+            meter.power_kw,
+            dispatch.urgency if session else Urgency.ROUTINE,
+            dispatch.sent_s,
+            dispatch.raise_sent_s,
+            *self._polls_s(connector),
+        )
+        if session is None or need is None:
+            self._rows[connector.index] = general + _NO_SESSION
+            return
+        remaining, held_a = remaining_kwh(site, connector, session, need), pilot.limit_a
+        purpose = connector.purpose
+        on_its_way = order.schedule if order and order.purpose == purpose else None
+        still = session.rest or connector.outlet.status == "SuspendedEV"
+        exceeded = connector.supervision.exceeded_s is not None
+        self._rows[connector.index] = (
+            *general,
+            True,
+            *wanted_a(site, connector, now_s, remaining, 2),
+            connector.car_min_a,
+            held_a,
+            on_its_way.steps[0][1] if on_its_way else held_a,
+            remaining,
+            latest_start_s(connector, need, remaining),
+            session.wish.mode == "now",
+            session.rest is not None,
+            held_a == 0 and charger.overshoots,
+            pilot.overshooting,
+            bool(pilot.falling_a or pilot.overshooting or exceeded),
+            connector.untimed,
+            connector.exceeds,
+            connector.max_periods == 1 and connector.profiles.transaction.accepted is not None,
+            purpose is None,
+            connector.awaits_plan(now_s) or now_s < connector.car.backlog_until_s,
+            pilot.lowered_s,
+            pilot.raised_s,
+            pilot.raised_s + min(RESPONSE_S, site.settle_s(charger)),
+            0.0 if still else min(held_a, connector.car_max_a) * connector.kw_per_amp,
+        )
+
+    def _polls_s(self, connector: Connector) -> tuple[float, float]:
+        usual_s, pilot = poll_due_s(self._site, connector, someone_waits=False), connector.pilot
+        if pilot.falling_a or pilot.overshooting:
+            return usual_s, poll_due_s(self._site, connector, someone_waits=True)
+        return usual_s, usual_s

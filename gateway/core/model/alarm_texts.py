@@ -1,0 +1,51 @@
+"""Every kind of alarm, in words that say what to do."""
+
+from gateway.core.model.limit import LimitSource
+
+MESSAGES = {
+    "stale": "No fresh {subject} reading. {detail} Check the meter, its link and the topic.",
+    "overload": "{subject} is near its limit, so charging has been cut. If this lasts, shed other "
+    "load or start another set.",
+    "frequency": "The frequency fell, so charging has been shed. It returns by itself after "
+    "healthy readings; if the sensor has failed, publish to shed/reset.",
+    "uncontrolled": "Chargers that cannot be controlled ({detail}) may draw more than {subject} "
+    "allows, so the others get nothing. Reconnect them, or switch them off and remove them from "
+    "the settings.",
+    "offline": "{subject} is offline and runs on its last profiles. Check its power and network.",
+    "silent": "{subject} does not answer commands. Restart it if this lasts.",
+    "refuses_profiles": "{subject} refuses every kind of default profile, so it counts at full "
+    "power. Turn on its smart charging, or set its quirks; then send it the relearn command.",
+    "ignores_profiles": "{subject} accepts default profiles and ignores them, so it counts at full "
+    "power. Turn on its smart charging or update it; then send it the relearn command.",
+    "disobedient": "{subject} draws more than its limit, so it counts at full power. Check its "
+    "max_a and smart-charging settings; then send it the relearn command.",
+    "clock": "{subject}'s clock is wrong, so it gets only steady limits. Set its time or zone.",
+    "connectors": "{subject} reports {detail} connectors. If so, set connectors = {detail}.",
+    "fault": "{subject} reports a fault ({detail}). Inspect it, then reset it.",
+    "meter": "{subject}'s energy register disagrees with its power over a hundredfold. If it "
+    "counts kWh as Wh, set quirks.energy_scale = 1000.",
+    "asleep": "The car at {subject} takes no current. Ask its driver to unlock or replug it.",
+    "shortfall": "The car at {subject} will not get all it asked for, because of {detail}. Tell "
+    "its driver, or make more room if you can.",
+    "protocol": '{subject} sends OCPP 1.6 messages on a 2.x link. Set quirks.protocol = "1.6".',
+    "store": "The database cannot be written ({detail}). No transaction is acknowledged and no "
+    "limit is raised. Free space or replace the disk.",
+    "planner": "Planning failed ({detail}). Cars charge steadily within the limits; send the log "
+    "to the maintainers.",
+    "power_flow": "The feeder's power flow failed ({detail}). The last safe limits stay; check "
+    "the feeder's settings and the demand readings.",
+    "broker": "The MQTT broker at {subject} cannot be reached ({detail}). Charging goes on blind; "
+    "start the broker or mend [mqtt].",
+    "settings": "The old settings stay in force. Mend this and reload: {detail}",
+}
+# Of a shortfall.
+CAUSES = {
+    LimitSource.SUPPLY: "the limit on {supply}",
+    LimitSource.PHASE: "the limit on {supply} {phase}",
+    LimitSource.SUPPLY_METER: "the limit on {supply}",
+    LimitSource.STATION: "the station's max_load_kw",
+    LimitSource.FALLBACK: "fallback_ev_kw",
+    LimitSource.FREQUENCY: "a shed for low frequency",
+    LimitSource.OPERATOR: "the cap on the whole fleet",
+    LimitSource.FEEDER: "the limit on {supply}",
+}

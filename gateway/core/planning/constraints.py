@@ -1,0 +1,103 @@
+"""The grid's limits as the optimizer's constraints, less what the plan cannot move."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+import optimizer
+from gateway.core.grid.limits import Limits
+from gateway.core.grid.topology import FALLBACK, STATION, WORST
+from gateway.core.model.arrays import Flags, Floats
+from gateway.core.model.limit import Limit
+from gateway.core.model.schedule import COLUMNS
+from gateway.core.model.site import Site
+from gateway.core.planning.vehicles import PlannedCar
+
+
+class Commitments(Protocol):
+    """What the guard's ledger knows of the room that no order can free."""
+
+    def most_immovable(self) -> Floats:
+        """For each limit, in any slot."""
+
+    def immovable(self, row: int, excluded: Flags) -> Floats:
+        """Under one limit in each column, leaving out the marked connectors."""
+
+
+class Bound(NamedTuple):
+    """A limit that the planned cars could fill."""
+
+    limit: Limit
+    weights: Floats
+    """What a kW of each car takes of it, in kW or for a phase in amps."""
+    room: Floats
+    both_ways: bool
+
+
+class Constraints(NamedTuple):
+    supplies: list[optimizer.Supply]
+    limits: list[optimizer.Limit]
+    fleet_limit_kw: Floats | None
+    causes: dict[str, Limit]
+    """By the names under which the optimizer reports a shortfall's cause."""
+
+
+def find_bounds(
+    site: Site, limits: Limits, commitments: Commitments, cars: list[PlannedCar], net_kw: Floats
+) -> list[Bound]:
+    """`net_kw` is the station's expected load without the cars."""
+    if not cars:
+        return []
+    slots, count = len(net_kw), len(site.connectors)
+    expected, columns = limits.expected(slots), np.arange(slots).clip(max=COLUMNS - 1)
+    expected[STATION, 1:] = np.minimum(expected[STATION], (limits.most_load_kw - net_kw) * 1000)[1:]
+    indices = np.array([car.connector.index for car in cars])
+    planned, most_a, kw_per_amp = np.zeros(count, bool), np.zeros(count), np.ones(count)
+    planned[indices], most_a[indices] = True, [car.max_a for car in cars]
+    kw_per_amp[indices] = [car.kw_per_amp for car in cars]
+
+    def bound(row: int, room: Floats, taken: Floats, chosen: Flags) -> Bound:
+        limit, entries, weights = limits.rows[row], limits.of_row(row), np.zeros(count)
+        scale = 1 if limit.phase else 1000
+        weights[entries.members] = entries.weights / scale / kw_per_amp[entries.members]
+        free = np.maximum(room - taken, 0) / scale
+        return Bound(limit, (weights * chosen)[indices], free, limits.basis[row] == WORST)
+
+    asked = limits.totals_of(most_a)
+    could_fill = (asked > 0) & (asked + commitments.most_immovable() > expected.min(axis=1))
+    bounds = [
+        bound(row, expected[row], commitments.immovable(row, planned)[columns], planned)
+        for row in np.flatnonzero(could_fill).tolist()
+    ]
+    untimed = np.zeros(count, bool)
+    untimed[indices] = [car.untimed for car in cars]
+    if untimed.any():
+        # A limit with no end must fit the fallback, even while the gateway can see.
+        room = np.full(slots, limits.rows[FALLBACK].rating)
+        bounds.append(bound(FALLBACK, room, commitments.immovable(FALLBACK, untimed)[-1], untimed))
+    return bounds
+
+
+def constraints(
+    site_supplies: list[optimizer.Supply], station: Limit, bounds: list[Bound], ids: list[str]
+) -> Constraints:
+    """Each bound in the cheapest form that the optimizer has for it."""
+    supplies = {supply.id: supply for supply in site_supplies}
+    found, causes = list[optimizer.Limit](), {"max_load_kw": station}
+    fleet_kw: Floats | None = None
+    for limit, weights, room, both_ways in bounds:
+        plain = not limit.phase and bool((np.abs(weights[weights > 0] - 1) < 0.01).all())
+        if plain and limit.supply and room.min() == room.max():
+            if room[0] <= supplies[limit.supply].limit_kw:
+                supplies[limit.supply].limit_kw, causes[limit.supply] = float(room[0]), limit
+        elif plain and weights.all() and not both_ways:
+            if fleet_kw is None or room[:COLUMNS].clip(max=1e6).sum() < fleet_kw[:COLUMNS].sum():
+                causes["fleet_limit_kw"] = limit
+            fleet_kw = np.minimum(room, 1e6 if fleet_kw is None else fleet_kw)
+        else:
+            name, room = f"{len(found)} {limit.name}", room.clip(max=1e6)
+            own = {car: weight for car, weight in zip(ids, weights.tolist(), strict=True) if weight}
+            lower = -room if both_ways else None
+            found.append(optimizer.Limit(id=name, weights=own, upper=room, lower=lower))
+            causes[name] = limit
+    return Constraints([*supplies.values()], found, fleet_kw, causes)

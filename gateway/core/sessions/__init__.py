@@ -1,0 +1,1 @@
+"""Transactions, metering, and what each car needs."""

@@ -1,0 +1,132 @@
+"""Cars that take less than they are offered: full, asleep, or with a small charger of their own."""
+
+import math
+
+from gateway.core.model.charger import Connector
+from gateway.core.model.schedule import HANDOVER_S, NEVER
+from gateway.core.model.session import Rest, Session
+from gateway.core.model.site import Site
+from gateway.core.sessions.needs import await_plan, remaining_kwh
+
+# Room above a car's own draw, so that it can be seen to want more.
+SLACK_A = 2
+DRAWING_A = 1.0
+START_S = 20
+STILL_S = 180
+WAKE_PAUSE_S = 30
+# Some cars ignore anything less, so a wake-up offers this much.
+WAKE_A = 10
+SLACK_S = 60
+ASSUME_EVERY_S = 60
+# A car on its own timer draws a little to test the supply, and then waits.
+TRIAL_KWH = 0.2
+
+
+def note_drawing(site: Site, connector: Connector, session: Session, now_s: float) -> None:
+    car = connector.car
+    car.drew_at_resume, car.drew_s, car.still_since_s = connector.pilot.resumes, now_s, None
+    if session.rest in ("full", "asleep"):
+        _rest(site, connector, session, now_s, None)
+
+
+def check_draw(site: Site, connector: Connector, session: Session, now_s: float) -> None:
+    """Judge a fresh sample for what it says of the car."""
+    meter, amps = connector.meter, connector.measured_a
+    if amps < DRAWING_A:
+        return
+    note_drawing(site, connector, session, now_s)
+    if meter.power_kw < 0:
+        return
+    if connector.charger.settings.phases > 1:
+        if meter.current_a is None:
+            return  # low power may only mean that the car uses fewer phases
+        phases = round(meter.power_kw * 1000 / connector.charger.volts / amps)
+        if session.phases != (phases := min(max(phases, 1), 3)):
+            session.phases = phases
+            site.replan(now_s, "car")
+
+    draws_a = session.draws_a
+    if draws_a and amps >= draws_a + 1:
+        draws_a = None
+    elif (
+        amps >= connector.limit_a - SLACK_A - 1
+        or meter.at_s < connector.pilot.raised_s + HANDOVER_S
+    ):
+        connector.car.slack_since_s = None
+    elif connector.car.slack_since_s is None:
+        connector.car.slack_since_s = meter.at_s
+    elif meter.at_s - connector.car.slack_since_s >= SLACK_S:
+        draws_a = max(math.ceil(amps), connector.car_min_a)
+    if draws_a != session.draws_a:
+        session.draws_a = draws_a
+        site.touch(connector)
+        site.replan(now_s, "car")
+
+
+def book_pauses(site: Site, connector: Connector, session: Session) -> None:
+    if more := connector.pilot.pauses - connector.car.pauses_booked:
+        session.pauses, connector.car.pauses_booked = session.pauses + more, connector.pilot.pauses
+        site.save(session)
+
+
+def next_review_s(connector: Connector, session: Session, now_s: float) -> float:
+    """When `watch_rest` or `assume_energy` may next act, with no new sample or status."""
+    car, pilot = connector.car, connector.pilot
+    if session.rest == "waking" and pilot.limit_a == 0:
+        return pilot.lowered_s + WAKE_PAUSE_S
+    due_s = math.inf if car.still_since_s is None else car.still_since_s + STILL_S
+    return min(due_s, now_s + ASSUME_EVERY_S) if connector.meter.at_s == NEVER else due_s
+
+
+def assume_energy(site: Site, connector: Connector, session: Session, now_s: float) -> None:
+    """With no meter, the plan must still move on. Nothing is billed or cut off by this."""
+    since_s, connector.car.assumed_s = connector.car.assumed_s, now_s
+    if session.energy_kwh:
+        session.assumed_wh = 0.0
+    elif (
+        connector.meter.at_s == NEVER and connector.outlet.status == "Charging" and since_s > NEVER
+    ):
+        offered_kw = max(connector.limit_a, 0) * connector.kw_per_amp
+        session.assumed_wh += offered_kw * (now_s - since_s) / 3.6
+
+
+def watch_rest(site: Site, connector: Connector, session: Session, now_s: float) -> None:
+    if session.rest == "waking":
+        if connector.limit_a == 0 and now_s - connector.pilot.lowered_s >= WAKE_PAUSE_S:
+            session.woken_kwh, session.least_a = session.energy_kwh, max(session.least_a, WAKE_A)
+            connector.car.drew_at_resume = None
+            _rest(site, connector, session, now_s, None)
+        return
+    # A sample from before the car could have started says nothing of it.
+    starts_s = connector.pilot.raised_s + min(START_S, site.settle_s(connector.charger))
+    if site.metered(connector, now_s) and connector.meter.at_s >= max(
+        starts_s, connector.car.drew_s
+    ):
+        still = connector.measured_a < DRAWING_A
+    else:
+        still = connector.outlet.status == "SuspendedEV"
+    offered = connector.limit_a > 0 and connector.charger.online and session.authorized
+    if session.rest or not (still and offered) or connector.need is None:
+        connector.car.still_since_s = None
+    elif connector.car.still_since_s is None:
+        connector.car.still_since_s = max(now_s, connector.pilot.raised_s)
+    elif now_s - connector.car.still_since_s >= STILL_S:
+        need = connector.need
+        content = need.open_ended or remaining_kwh(site, connector, session, need) < 1
+        in_vain = (
+            session.woken_kwh is not None and session.energy_kwh < session.woken_kwh + TRIAL_KWH
+        )
+        rest: Rest = "asleep" if in_vain else "waking"
+        if (session.soc or 0) >= 0.98 or (
+            connector.drew and content and session.energy_kwh > TRIAL_KWH
+        ):
+            rest = "full"
+        _rest(site, connector, session, now_s, rest)
+
+
+def _rest(
+    site: Site, connector: Connector, session: Session, now_s: float, rest: Rest | None
+) -> None:
+    session.rest, connector.car.still_since_s = rest, None
+    site.save(session)
+    await_plan(site, now_s, connector, "car")

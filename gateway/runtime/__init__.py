@@ -1,0 +1,1 @@
+"""Starts, runs and stops the core and its adapters. Read `process`, then `daemon`."""

@@ -1,0 +1,186 @@
+"""The daemon: starts the store, the control loop and the adapters in turn, and stops them."""
+
+import asyncio
+import importlib
+import os
+import socket
+from contextlib import AsyncExitStack
+from typing import Self
+
+import structlog
+
+from gateway.commands.router import CommandRouter
+from gateway.common.clock import Clock, WallClock
+from gateway.core.control import Control
+from gateway.mqtt.bridge import Bridge
+from gateway.mqtt.embedded import EmbeddedBroker
+from gateway.ocpp.server import BACKLOG, CentralSystem
+from gateway.runtime.control_loop import ControlLoop
+from gateway.runtime.history_file import with_history_file
+from gateway.settings import Settings
+from gateway.settings.fields import HostPort
+from gateway.store.records import expire_readings
+from gateway.store.writer import Store
+from readers.errors import InputError
+
+log = structlog.get_logger()
+
+TICK_S = 1
+EXPIRE_EVERY_S = 60
+LAST_ANSWERS_S = 2
+# These are bound or opened once.
+FIXED_AT_START = {
+    "site": ("state_dir", "timezone", "log_format", "log_level"),
+    "ocpp": ("listen", "security", "certificate", "key", "client_ca"),
+    "mqtt": ("broker", "embedded", "prefix", "username", "password", "tls", "ca"),
+    "web": ("listen", "password", "certificate", "key"),
+    "island": ("typical_demand_kw", "typical_pv_kw", "history"),
+}
+
+
+class Daemon:
+    """`async with Daemon(settings) as daemon` serves for the length of the block."""
+
+    loop: ControlLoop
+    central: CentralSystem
+    commands: CommandRouter
+    bridge: Bridge
+    ocpp_port: int
+    mqtt_port: int
+    web_port: int
+
+    def __init__(self, settings: Settings, clock: Clock | None = None) -> None:
+        self._first_settings = settings
+        self.clock = clock or WallClock()
+        self._stack = AsyncExitStack()
+
+    @property
+    def control(self) -> Control:
+        return self.loop.control
+
+    @property
+    def settings(self) -> Settings:
+        return self.control.view.settings
+
+    @property
+    def busy(self) -> bool:
+        """The guard, the planner or the store has work in hand."""
+        return self.loop.busy
+
+    @property
+    def calls_in_flight(self) -> int:
+        return self.central.calls_in_flight
+
+    async def planner_ready(self) -> None:
+        await self.loop.planner_loaded.wait()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            await self._start(stack, self._first_settings)
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        # The installed profiles are safe at every instant, so none is sent on the way out. Waiting
+        # for the last answers only spares the next start from doubting them.
+        self.loop.stopping = True
+        for _attempt in range(LAST_ANSWERS_S * 100):
+            if not self.calls_in_flight:
+                break
+            await asyncio.sleep(0.01)
+        await self.bridge.sign_off()
+        await self._stack.aclose()
+
+    async def reload(self, settings: Settings) -> None:
+        """Take new tags, chargers and limits. No link is dropped but a removed charger's."""
+        if fixed := [
+            f"{section}.{key}"
+            for section, keys in FIXED_AT_START.items()
+            for key in keys
+            if getattr(getattr(settings, section), key)
+            != getattr(getattr(self.settings, section), key)
+        ]:
+            raise InputError(f"{', '.join(fixed)} can change only with a restart")
+        kept = {charger.id for charger in settings.chargers}
+        if busy := [
+            connector.name
+            for connector in self.control.view.connectors
+            if connector.charger.id not in kept and connector.charger.online and connector.session
+        ]:
+            raise InputError(
+                f"{', '.join(busy)}: a car is charging; stop it, then remove the charger"
+            )
+        self.control.reconfigure(self.clock.now(), settings)
+        self.central.drop_removed()
+        self.loop.tick()
+        await self.bridge.reload()
+
+    async def _start(self, stack: AsyncExitStack, settings: Settings) -> None:
+        store, now_s = Store(settings.site.state_dir), self.clock.now()
+        try:
+            stored = with_history_file(store.load(now_s), settings, now_s)
+            ocpp_socket = stack.enter_context(_listen("ocpp.listen", settings.ocpp.listen))
+            web_socket = stack.enter_context(_listen("web.listen", settings.web.listen))
+        except InputError:
+            await store.close()
+            raise
+        self.ocpp_port, self.web_port = ocpp_socket.getsockname()[1], web_socket.getsockname()[1]
+        broker = EmbeddedBroker(settings.mqtt)
+        stack.push_async_callback(broker.stop)
+        self.loop = loop = ControlLoop(Control(settings, now_s, stored), store, self.clock)
+        stack.push_async_callback(loop.close)
+        self.central = CentralSystem(loop)
+        loop.send_order, loop.send_request = self.central.send_order, self.central.send_request
+        if isinstance(self.clock, WallClock):
+            self.clock.on_step = self._clock_stepped
+        self.commands = CommandRouter(loop, self.central)
+        self.bridge = Bridge(loop, self.commands, self.central.admission)
+
+        # Chargers are answered first; the slow imports and the compiler come after.
+        await self.central.start(ocpp_socket)
+        stack.push_async_callback(self.central.stop)
+        loop.spawn(self._keep_time())
+        if settings.mqtt.embedded:
+            await broker.start()
+            loop.spawn(broker.supervise())
+        self.mqtt_port = broker.address.port
+        loop.spawn(self.bridge.run(broker.address.local))
+        await asyncio.to_thread(importlib.import_module, "gateway.web.server")
+        from gateway.web.context import Context
+        from gateway.web.server import serve_web
+
+        context = Context(loop, self.commands, self.central, self.bridge)
+        await stack.enter_async_context(serve_web(context, web_socket))
+        loop.load_planner()
+
+    def _clock_stepped(self, now_s: float, step_s: float) -> None:
+        log.warning("the system clock was set", step_s=round(step_s))
+        self.control.clock_stepped(now_s, step_s)
+        for link in self.central.links.values():
+            link.shift(step_s)
+
+    async def _keep_time(self) -> None:
+        expired_s = 0.0
+        while True:
+            now_s = self.clock.now()
+            self.central.tick(now_s)
+            self.loop.tick()
+            if abs(now_s - expired_s) >= EXPIRE_EVERY_S:
+                expired_s = now_s
+                before_s = now_s - self.settings.site.history_days * 86400
+                self.loop.store_later(expire_readings(before_s))
+            await self.clock.sleep(TICK_S)
+
+
+def _listen(key: str, address: HostPort) -> socket.socket:
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    try:
+        listener = socket.create_server(address, family=family, backlog=BACKLOG)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
+        raise InputError(
+            f"{key}: cannot listen on {address} ({cause}); free that port, or choose another"
+        ) from None
+    # Connections inherit this. Without it, a profile sent just after a reply waits 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

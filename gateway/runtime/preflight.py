@@ -1,0 +1,29 @@
+"""Checks a site's settings, and the files that they name, without starting anything."""
+
+import time
+from pathlib import Path
+
+from gateway.core.model.changes import Stored
+from gateway.mqtt import bridge
+from gateway.ocpp import admission
+from gateway.runtime.history_file import with_history_file
+from gateway.settings import Settings, load_settings
+from gateway.web import tls
+from readers.errors import InputError
+
+
+def preflight(path: Path) -> Settings:
+    settings, faults = load_settings(path), list[str]()
+    for opens in (
+        lambda: admission.tls_context(settings.ocpp),
+        lambda: bridge.tls_context(settings.mqtt),
+        lambda: tls.tls_context(settings.web),
+        lambda: with_history_file(Stored(), settings, time.time()),
+    ):
+        try:
+            opens()
+        except InputError as error:
+            faults += (f"{path}: {fault}" for fault in error.faults)
+    if faults:
+        raise InputError(*faults)
+    return settings
