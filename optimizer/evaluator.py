@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from optimizer import gensets
 from optimizer.kernels import measure
-from optimizer.kernels.blame import OWN_CAUSES, blame
+from optimizer.kernels.causes import OWN_CAUSES, find_causes
 from optimizer.kernels.compiler import kernel
 from optimizer.kernels.layout import Costs, Ints
 from optimizer.kernels.measure import CHANGES, FED_BACK_KW, PAID, SHORTFALL_KWH
@@ -182,5 +182,5 @@ def shortfall_causes(model: Model, power: Floats, shortfall_kwh: Floats) -> list
     names = [*shared.names, None, *OWN_CAUSES]
     causes = np.full(len(power), len(shared.names))
     members = shared.member_start, shared.member_limit, shared.member_weight
-    blame(model.fleet, *members, headroom(model, power), power, shortfall_kwh, causes)
+    find_causes(model.fleet, *members, headroom(model, power), power, shortfall_kwh, causes)
     return [names[cause] for cause in causes.tolist()]

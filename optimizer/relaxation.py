@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimizer import evaluator
+from optimizer.descent import SAME_KWH, Candidate, CoordinateDescent
 from optimizer.kernels.layout import BIG, RELAX, State
 from optimizer.kernels.measure import CHANGES
-from optimizer.workbench import SAME_KWH, Candidate, Workbench
 
 MOST_SWEEPS = 200
 MOST_MOMENTUM = 0.9
-SOFTEST = 0.05
-"""The least stiffness, as a share of the first. Many limits that bind together need little."""
+LEAST_RHO = 0.05
+"""As a share of the first rho. Many limits that bind together converge best with a small one."""
 NEARLY_KEPT = 0.1
 """A limit's excess, as a share of one car's power, that rounding can be left to remove."""
-FAIR_WORTH = 20
-"""How much more a missing kWh is worth while shares are settled: the objective has no say."""
-FAIR_STIFFNESS = 1e-3
+FAIR_PRICE_FACTOR = 20
+"""Raises the price of a missing kWh for fair sharing, so that the objective cannot skew shares."""
+FAIR_RHO = 1e-3
 FAIR_TOLERANCE = 1e-6
 MOST_FAIR_SWEEPS = 60
 FIRST_REVIEW = 12
@@ -26,140 +26,145 @@ FIRST_REVIEW = 12
 
 
 @dataclass(slots=True)
-class Proof:
+class DualBound:
     """No plan has objective + worth x avoidable shortfall below `value`."""
 
     value: float
-    worth: float
+    shortfall_price: float
     served: bool
     """It holds only for plans without avoidable shortfall."""
 
     def bound(self, shortfall_kwh: float) -> float:
         if self.served:
             return self.value if shortfall_kwh <= SAME_KWH else -math.inf
-        return self.value - self.worth * shortfall_kwh
+        return self.value - self.shortfall_price * shortfall_kwh
 
 
 class Relaxation:
-    """Sweeps of convex replies under an augmented Lagrangian, on a state of its own."""
+    """Sweeps of convex best responses under an augmented Lagrangian, on a state of its own."""
 
-    def __init__(self, bench: Workbench, state: State) -> None:
-        self.bench, self.state = bench, state
-        self.stiffness, self.softest = bench.stiffness, bench.stiffness * SOFTEST
+    def __init__(self, descent: CoordinateDescent, state: State) -> None:
+        self.descent, self.state = descent, state
+        self.rho, self.least_rho = descent.rho, descent.rho * LEAST_RHO
         self.sweeps = 0
-        self.progress = self.unrest = math.inf
-        """The cost of the power that moved in the last sweep; and that with the prices' added."""
+        self.progress = self.residual = math.inf
+        """The last sweep's change of power as a cost; and that plus complementary slackness."""
         self.excess_kw = self.priced = 0.0
         self.before = state.power
         self.shortfall_kwh = 0.0
 
     def step(self) -> None:
-        bench, state = self.bench, self.state
-        if bench.costs.ramp and self.sweeps:
+        descent, state = self.descent, self.state
+        if descent.costs.ramp and self.sweeps:
             # Slow swings of the load cost little ramp, so they settle slowly without momentum.
             power = state.power.copy()
             momentum = min((self.sweeps - 1) / (self.sweeps + 2), MOST_MOMENTUM)
-            bench.assign(state, bench.everyone, power + momentum * (power - self.before))
+            descent.assign(state, descent.all_cars, power + momentum * (power - self.before))
             self.before = power
-        progress = bench.sweep(state, RELAX, bench.shuffled(), stiffness=self.stiffness)
-        self.excess_kw, unsettled, movement, self.priced = bench.reprice(state, self.stiffness)
-        self.progress, self.unrest = progress, progress + unsettled
+        progress = descent.sweep(state, RELAX, descent.shuffled(), rho=self.rho)
+        self.excess_kw, slackness, movement, self.priced = descent.update_prices(state, self.rho)
+        self.progress, self.residual = progress, progress + slackness
         self.sweeps += 1
-        # Keep power and prices settling at one pace.
-        if movement > 2 * progress and self.excess_kw > bench.car_kw / 100:
-            stiffest = bench.worth * bench.model.hours / bench.car_kw
-            self.stiffness = min(self.stiffness * 2, stiffest)
+        # Residual balancing: adapt rho so that power and prices converge at the same pace.
+        if movement > 2 * progress and self.excess_kw > descent.car_kw / 100:
+            most_rho = descent.shortfall_price * descent.model.hours / descent.car_kw
+            self.rho = min(self.rho * 2, most_rho)
         elif progress > 4 * movement:
-            self.stiffness = max(self.stiffness / 2, self.softest)
+            self.rho = max(self.rho / 2, self.least_rho)
 
-    def at_rest(self, tolerance: float) -> bool:
-        return self.unrest <= tolerance and self.excess_kw <= self.bench.car_kw * NEARLY_KEPT
+    def converged(self, tolerance: float) -> bool:
+        return self.residual <= tolerance and self.excess_kw <= self.descent.car_kw * NEARLY_KEPT
 
-    def settle(self, tolerance: float, most_sweeps: int) -> None:
+    def iterate(self, tolerance: float, most_sweeps: int) -> None:
         for _ in range(most_sweeps):
             self.step()
-            if self.at_rest(tolerance) or self.bench.clock.left() < 0:
+            if self.converged(tolerance) or self.descent.clock.left() < 0:
                 return
 
     def share_fairly(self, shortfall_kwh: float) -> None:
-        """From now on a missing kWh is worth more, and the more so the more its car lacks."""
-        bench = self.bench
-        slope = evaluator.smooth_slope(bench.costs, self.state.load)
-        # Where a limit is scarce its price is the worth of a kW, less the objective's price.
-        worth_per_kw = bench.worth * bench.least_gain
-        scale = (FAIR_WORTH * worth_per_kw - slope) / np.maximum(worth_per_kw - slope, bench.spread)
-        self.state.price[bench.bands :] *= scale
-        bench.fair, bench.worth = True, bench.worth * FAIR_WORTH
-        self.stiffness = self.softest = FAIR_WORTH * worth_per_kw / bench.car_kw * FAIR_STIFFNESS
-        keep_seconds = min(bench.clock.left(), BIG) / 2
-        tolerance = bench.worth * shortfall_kwh * FAIR_TOLERANCE
+        """Solve again with a shortfall price that rises with the share that a car lacks."""
+        descent = self.descent
+        slope = evaluator.smooth_slope(descent.costs, self.state.load)
+        # The price of a scarce limit is that of a missing kW less the objective's slope.
+        price_per_kw = descent.shortfall_price * descent.least_gain
+        scale = (FAIR_PRICE_FACTOR * price_per_kw - slope) / np.maximum(
+            price_per_kw - slope, descent.spread
+        )
+        self.state.price[descent.bands :] *= scale
+        descent.fair, descent.shortfall_price = True, descent.shortfall_price * FAIR_PRICE_FACTOR
+        self.rho = self.least_rho = FAIR_PRICE_FACTOR * price_per_kw / descent.car_kw * FAIR_RHO
+        keep_seconds = min(descent.clock.left(), BIG) / 2
+        tolerance = descent.shortfall_price * shortfall_kwh * FAIR_TOLERANCE
         for _ in range(MOST_FAIR_SWEEPS):
-            if bench.clock.left() <= keep_seconds:
+            if descent.clock.left() <= keep_seconds:
                 break
             self.step()
-            quiet = self.progress <= tolerance * self.softest / self.stiffness
-            if quiet and self.at_rest(math.inf):
+            quiet = self.progress <= tolerance * self.least_rho / self.rho
+            if quiet and self.converged(math.inf):
                 break
         self.shortfall_kwh = self.standing()[1]
 
     def standing(self) -> tuple[float, float]:
-        """The relaxed objective under the workbench's costs, and the avoidable shortfall."""
-        bench, state = self.bench, self.state
-        totals = evaluator.totals_of(bench.model, state.power)
+        """The relaxed objective under the descent's costs, and the avoidable shortfall."""
+        descent, state = self.descent, self.state
+        totals = evaluator.totals_of(descent.model, state.power)
         totals[CHANGES] = 0
-        objective = bench.model.constant + evaluator.smooth_cost(bench.costs, state.load)
-        objective += evaluator.own_cost(bench.model, totals)
-        return objective, float(bench.avoidable_kwh(totals).sum())
+        objective = descent.model.constant + evaluator.smooth_cost(descent.costs, state.load)
+        objective += evaluator.own_cost(descent.model, totals)
+        return objective, float(descent.avoidable_kwh(totals).sum())
 
-    def proof(self, served: bool) -> Proof:
-        """For the workbench's costs, which are the model's unless it burns fuel."""
-        bench, state = self.bench, self.state
-        value = bench.fleet_dual(state, served) + bench.tangent(bench.costs, state.load)
-        return Proof(value, bench.worth, served)
+    def dual_bound(self, served: bool) -> DualBound:
+        """For the descent's costs, which are the model's unless the objective has fuel."""
+        descent, state = self.descent, self.state
+        value = descent.fleet_dual(state, served) + descent.tangent(descent.costs, state.load)
+        return DualBound(value, descent.shortfall_price, served)
 
-    def proof_near(self, plan: Candidate) -> Proof:
-        """A proof at this plan's load, with the steps of single cars smoothed out of it.
+    def dual_bound_near(self, plan: Candidate) -> DualBound:
+        """A bound at this plan's load, with the steps of single cars smoothed out of it.
 
-        On/off cars that can discharge use up their overshoot, which the relaxation cannot see.
+        An on/off car overshoots its target, and if it can discharge it feeds the excess back. The
+        relaxation has no overshoot, so its own load gives a poor bound for such cars.
         """
         load_kw = plan.state.load
-        for _ in range(5):  # Slots of like load draw together, to the level of their valley.
-            alike = np.exp(-(((load_kw[:, None] - load_kw) / self.bench.car_kw) ** 2))
+        for _ in range(5):  # Mean shift: slots of similar load converge to their common level.
+            alike = np.exp(-(((load_kw[:, None] - load_kw) / self.descent.car_kw) ** 2))
             load_kw = alike @ load_kw / alike.sum(axis=1)
         near = plan.state._replace(load=load_kw, price=self.state.price)
-        return Relaxation(self.bench, near).proof(served=plan.missing_kwh <= SAME_KWH)
+        return Relaxation(self.descent, near).dual_bound(served=plan.missing_kwh <= SAME_KWH)
 
-    def converge(self, gap: float) -> tuple[Proof, float]:
+    def converge(self, gap: float) -> tuple[DualBound, float]:
         """Sweep until the bound is within `gap` of the relaxed plan, or neither gets closer.
 
-        Returns the best proof and the relaxed plan's avoidable shortfall.
+        Returns the best bound and the relaxed plan's avoidable shortfall.
         """
-        bench, state, clock = self.bench, self.state, self.bench.clock
-        best = Proof(-math.inf, bench.worth, False)
+        descent, state, clock = self.descent, self.state, self.descent.clock
+        best = DualBound(-math.inf, descent.shortfall_price, False)
         next_look, next_review, reviewed = 0, FIRST_REVIEW, math.inf
         had_seconds = clock.left()
         while True:
             self.step()
             late = self.sweeps >= MOST_SWEEPS
-            if had_seconds < math.inf:  # Leave time to prove, round and polish.
+            if had_seconds < math.inf:  # Leave time to bound, round and polish.
                 spent_seconds = had_seconds - clock.left()
                 needed_seconds = spent_seconds / self.sweeps * (12 if state.price.any() else 4)
                 keep_seconds = max(needed_seconds, had_seconds / 2) if self.sweeps > 1 else 0.0
                 late |= clock.left() < keep_seconds
-            smooth = bench.model.constant + evaluator.smooth_cost(bench.costs, state.load)
-            rested = self.sweeps >= next_look and self.at_rest(gap * bench.stake(smooth) * 4)
-            if not (late or rested or self.sweeps == next_review):
+            smooth = descent.model.constant + evaluator.smooth_cost(descent.costs, state.load)
+            converged = self.sweeps >= next_look and self.converged(
+                gap * descent.gain_scale(smooth) * 4
+            )
+            if not (late or converged or self.sweeps == next_review):
                 continue
             objective, shortfall_kwh = self.standing()
-            tolerance = gap * bench.stake(objective)
-            proof = self.proof(served=shortfall_kwh <= SAME_KWH)
-            if proof.bound(shortfall_kwh) > best.bound(shortfall_kwh):
-                best = proof
+            tolerance = gap * descent.gain_scale(objective)
+            dual_bound = self.dual_bound(served=shortfall_kwh <= SAME_KWH)
+            if dual_bound.bound(shortfall_kwh) > best.bound(shortfall_kwh):
+                best = dual_bound
             apart = objective + self.priced - best.bound(shortfall_kwh)
-            if late or (rested and apart <= tolerance) or self.at_rest(tolerance / 1e4):
+            if late or (converged and apart <= tolerance) or self.converged(tolerance / 1e4):
                 return best, shortfall_kwh
             if self.sweeps == next_review:
-                if self.at_rest(math.inf) and apart > 0.9 * reviewed:
+                if self.converged(math.inf) and apart > 0.9 * reviewed:
                     return best, shortfall_kwh
                 next_review, reviewed = 2 * next_review, apart
             next_look = self.sweeps + 1 + self.sweeps // 3

@@ -5,18 +5,18 @@ import math
 import numpy as np
 
 from optimizer.commitment import Commitment
+from optimizer.descent import Candidate, CoordinateDescent, copy_of
 from optimizer.evolution import Population
 from optimizer.kernels.layout import BIG, State
 from optimizer.model import Model
-from optimizer.relaxation import Proof, Relaxation
+from optimizer.relaxation import DualBound, Relaxation
 from optimizer.solvers import Found, Request
-from optimizer.workbench import Candidate, Workbench, copy_of
 
 SCARCE_KWH = 1e-3
 FINEST_GAP = 1e-6
 RELAXED_SHARE = 0.4
 """Of the gap. The rest is for rounding, and for fewer changes of power."""
-INERTIA = 10
+MOVE_PENALTY = 10
 """A car leaves its previous row for this many times its share of the gap."""
 NEARLY_LEAST = 1.005
 """Times the relaxation's shortfall, which no plan that cars can follow need reach."""
@@ -38,8 +38,8 @@ def search(model: Model, request: Request) -> Found:
 def bound_for(model: Model, request: Request, shortfall_kwh: float) -> float:
     """A lower bound for plans that leave at most this much undelivered."""
     found = Search(model, request)
-    found.relax(found.bench.idle())
-    return found.bound(max(shortfall_kwh - float(found.bench.beyond_kwh.sum()), 0.0))
+    found.relax(found.descent.idle())
+    return found.bound(max(shortfall_kwh - float(found.descent.unreachable_kwh.sum()), 0.0))
 
 
 class Search:
@@ -48,91 +48,93 @@ class Search:
     def __init__(self, model: Model, request: Request) -> None:
         self.request, self.clock = request, request.clock
         self.gap = max(request.gap, FINEST_GAP)
-        self.bench = Workbench(model, request.seed, request.clock)
+        self.descent = CoordinateDescent(model, request.seed, request.clock)
         # Checking the plan takes about half as long as setting up has.
         self.setting_up = self.clock.spent()
         self.clock.reserve(self.setting_up * 0.6)
-        self.proofs: list[Proof] = []
-        self.commitment = Commitment(self.bench, self.proofs) if model.fuel_weight else None
+        self.bounds: list[DualBound] = []
+        self.commitment = Commitment(self.descent, self.bounds) if model.fuel_weight else None
         self.allowed = 0.0
         """The part of the objective that the gap allows."""
 
     def run(self) -> Found:
-        bench, previous = self.bench, self.request.previous
-        start = bench.idle()
+        descent, previous = self.descent, self.request.previous
+        start = descent.idle()
         if previous is not None:
-            bench.assign(start, bench.everyone, previous)
-            bench.previous = start.power.copy()
+            descent.assign(start, descent.all_cars, previous)
+            descent.previous = start.power.copy()
         self.relax(start if previous is None else copy_of(start))
-        population = Population(bench, self.relaxation, self.commitment, self.allowed)
-        cars, slots = bench.model.shape
-        bench.calm = self.allowed / max(cars, slots)
+        population = Population(descent, self.relaxation, self.commitment, self.allowed)
+        cars, slots = descent.model.shape
+        descent.change_penalty = self.allowed / max(cars, slots)
         if previous is not None and self.still_fair(start):
-            self.carry_on(start, population)
+            self.repair_previous(start, population)
         if not population.members or not self.done(population.best):
             population.admit(population.rounding(self.relaxation))
         for _ in range(POLISHES):
             if self.done(population.best):
                 break
             population.admit(population.polish(population.best))
-        smoothable = bench.switches_both_ways and not self.commitment and slots <= MOST_SMOOTHED
+        smoothable = descent.switches_both_ways and not self.commitment and slots <= MOST_SMOOTHED
         if smoothable and not self.done(population.best):
-            self.proofs.append(self.relaxation.proof_near(population.best))
+            self.bounds.append(self.relaxation.dual_bound_near(population.best))
         generations = self.evolve(population)
         best = population.best
         return Found(best.state.power, self.bound(best.missing_kwh), generations)
 
     def relax(self, state: State) -> None:
-        bench = self.bench
-        relaxation = self.relaxation = Relaxation(bench, state)
+        descent = self.descent
+        relaxation = self.relaxation = Relaxation(descent, state)
         # With fuel this is only a start, from which to choose the sets that run.
         gap = self.gap * (10 if self.commitment else RELAXED_SHARE)
-        proof, shortfall_kwh = relaxation.converge(gap)
+        dual_bound, shortfall_kwh = relaxation.converge(gap)
         if self.commitment:
-            proof = self.commitment.begin(relaxation, proof.served)
-        self.proofs.append(proof)
-        # Where whole slots of on/off cannot meet the dues, a proof that assumes them is huge.
-        bound = min(proof.bound(shortfall_kwh), 2 * abs(bench.baseline))
-        self.allowed = self.gap * bench.stake(bound)
+            dual_bound = self.commitment.begin(relaxation, dual_bound.served)
+        self.bounds.append(dual_bound)
+        # Where whole slots of on/off cannot meet the dues, a bound that assumes them is huge.
+        bound = min(dual_bound.bound(shortfall_kwh), 2 * abs(descent.baseline))
+        self.allowed = self.gap * descent.gain_scale(bound)
         if shortfall_kwh > SCARCE_KWH:
             relaxation.share_fairly(shortfall_kwh)
 
     def still_fair(self, previous: State) -> bool:
-        """Under scarcity, a plan that is kept would leave the newcomer with what is left over."""
-        bench = self.bench
-        if not bench.fair:
+        """Whether the previous plan still gives each car its fair share, newcomers included."""
+        descent = self.descent
+        if not descent.fair:
             return True
-        due_kwh = bench.fleet.stays["due_kwh"]
-        fair_kwh = np.minimum(bench.gained_kwh(self.relaxation.state.power), due_kwh)
-        cars = bench.fleet.cars
+        due_kwh = descent.fleet.stays["due_kwh"]
+        fair_kwh = np.minimum(descent.gained_kwh(self.relaxation.state.power), due_kwh)
+        cars = descent.fleet.cars
         near_kwh = cars["need_kwh"] * NEARLY_FAIR + cars["min_kw"] * cars["gain"]
-        return bool((fair_kwh - bench.gained_kwh(previous.power) <= near_kwh[bench.owners]).all())
+        return bool(
+            (fair_kwh - descent.gained_kwh(previous.power) <= near_kwh[descent.owners]).all()
+        )
 
-    def carry_on(self, state: State, population: Population) -> None:
+    def repair_previous(self, state: State, population: Population) -> None:
         """Keep the previous plan, moving first only the cars that must, then those that gain."""
-        bench = self.bench
+        descent = self.descent
         if self.commitment:
-            self.commitment.lift()
-        bench.inertia = BIG
-        bench.repair(state)
-        bench.inertia = self.allowed * min(INERTIA / len(bench.everyone), 0.3)
-        population.admit(bench.judge(state))
+            self.commitment.free_path()
+        descent.move_penalty = BIG
+        descent.repair(state)
+        descent.move_penalty = self.allowed * min(MOVE_PENALTY / len(descent.all_cars), 0.3)
+        population.admit(descent.evaluate(state))
         if self.done(population.best):
             return
         state = copy_of(state)
         if self.commitment:
-            self.commitment.follow(state)
-        elif not bench.fair and self.relaxation.state.price.any():
+            self.commitment.fix_path_of(state)
+        elif not descent.fair and self.relaxation.state.price.any():
             state.price[:] = self.relaxation.state.price
-            population.negotiate(state, self.relaxation.stiffness, margin=0.0)
-        bench.repair(state)
+            population.round_at_prices(state, self.relaxation.rho, margin=0.0)
+        descent.repair(state)
         population.admit(population.finish(state))
 
     def bound(self, missing_kwh: float) -> float:
-        bound = max(proof.bound(missing_kwh) for proof in self.proofs)
+        bound = max(dual_bound.bound(missing_kwh) for dual_bound in self.bounds)
         if bound == -math.inf:  # Rounding left a shortfall that the relaxation did not have.
-            prover = self.commitment.prove if self.commitment else Relaxation.proof
-            self.proofs.append(prover(self.relaxation, False))
+            find_bound = self.commitment.dual_bound if self.commitment else Relaxation.dual_bound
+            self.bounds.append(find_bound(self.relaxation, False))
             return self.bound(missing_kwh)
         return bound
 
@@ -142,25 +144,25 @@ class Search:
         if best.missing_kwh > self.relaxation.shortfall_kwh * NEARLY_LEAST + SCARCE_KWH:
             return False
         bound = self.bound(best.missing_kwh)
-        allowed = self.request.gap * self.bench.stake(bound)
+        allowed = self.request.gap * self.descent.gain_scale(bound)
         # A plan that chargers already hold is worth keeping for longer.
-        return best.objective - bound <= allowed * (2 if self.bench.inertia else 1)
+        return best.objective - bound <= allowed * (2 if self.descent.move_penalty else 1)
 
     def evolve(self, population: Population) -> int:
-        request, bench = self.request, self.bench
+        request, descent = self.request, self.descent
         self.clock.reserve(self.setting_up)  # A child that was begun must be made feasible.
-        most_turns = math.inf
+        most_responses = math.inf
         if request.generations is None and self.clock.left() == math.inf:
-            most_turns = MOST_SWEEPS * len(bench.everyone)
+            most_responses = MOST_SWEEPS * len(descent.all_cars)
         mark, stale, generation = population.best, 0, 0
-        while generation != request.generations and bench.turns < most_turns:
+        while generation != request.generations and descent.responses < most_responses:
             if self.done(population.best) or (stale >= PATIENCE and request.gap):
                 break
             population.breed()
             generation += 1
-            stale += not (self.commitment and self.commitment.hopeful)
+            stale += not (self.commitment and self.commitment.promising)
             best = population.best
             cheaper = best.score < mark.score - self.allowed / 10
-            if cheaper or best.hardship_kwh < mark.hardship_kwh * 0.998 - SCARCE_KWH:
+            if cheaper or best.disutility_kwh < mark.disutility_kwh * 0.998 - SCARCE_KWH:
                 mark, stale = best, 0
         return generation

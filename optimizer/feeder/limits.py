@@ -42,7 +42,7 @@ class LinearLimits:
         """What the other demand breaks by itself. Cars may not add to it."""
         self.bounds_kw = np.maximum(room_kw, 0)
         """[UP | DOWN, row, slot]"""
-        self.posed = np.zeros(len(self.names), bool)
+        self.active = np.zeros(len(self.names), bool)
 
     def usage_kw(self, power_kw: Floats) -> Floats:
         # Not `@`: waking the linear algebra library's threads takes far longer than this sum.
@@ -87,20 +87,20 @@ class LinearLimits:
         scale = np.where(usage_kw > 1e-9, self.bounds_kw[UP] / usage_kw, 1).min(axis=0)
         return np.asarray(most_kw * np.minimum(scale, 1))
 
-    def pose_reachable(self, most_kw: Floats, most_fed_kw: Floats) -> None:
-        """Pose the rows that the fleet could break, but for those that another row implies.
+    def activate_reachable(self, most_kw: Floats, most_fed_kw: Floats) -> None:
+        """Activate the rows that the fleet could break, but for those that another row implies.
 
         A bus's voltage is nearly always implied by those beyond it. Where it is not, the AC check
         finds that out.
         """
         reach_kw = np.array([self.usage_kw(most_kw), self.usage_kw(most_fed_kw)])
         parent = self.circuit.parent
-        self.posed[:] = (reach_kw > self.bounds_kw).any(axis=(0, 2))
-        inner = parent[1:][self.posed[1 : len(parent)]]
-        self.posed[inner] = False
+        self.active[:] = (reach_kw > self.bounds_kw).any(axis=(0, 2))
+        inner = parent[1:][self.active[1 : len(parent)]]
+        self.active[inner] = False
 
     def limits(self, park_of: Mapping[str, int]) -> list[Limit]:
-        rows = np.flatnonzero(self.posed)
+        rows = np.flatnonzero(self.active)
         return [
             Limit(
                 id=self.names[row],

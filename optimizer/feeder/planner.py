@@ -118,7 +118,7 @@ def solve(
     for rounds, margin in enumerate(MARGINS, 1):
         linear.tighten(flow, power_kw, margin)
         if rounds == 1:
-            linear.pose_reachable(most_kw, most_fed_kw)
+            linear.activate_reachable(most_kw, most_fed_kw)
         limited = replace(
             problem,
             limits=[*problem.limits, *linear.limits(park_of)],
@@ -141,7 +141,7 @@ def solve(
                 spare_kw=spare_kw.min(axis=0),
                 tightest=np.array(linear.names)[spare_kw.argmin(axis=0)],
             )
-        linear.posed |= broken.any(axis=(0, 2))
+        linear.active |= broken.any(axis=(0, 2))
         options["previous"] = dict(zip(cars, plan.power_kw, strict=True))
     name = linear.names[broken.any(axis=(0, 2)).argmax()]
     raise PowerFlowError(f"no plan keeps the {name} in bounds")

@@ -46,7 +46,7 @@ def least_gains(fleet: Fleet, needs: Floats, scratch: Floats) -> None:
 
 
 @inner
-def starves(trial: Ints, path: Ints, gains: Floats, needs: Floats, so_far: Floats) -> bool:
+def lacks_energy(trial: Ints, path: Ints, gains: Floats, needs: Floats, so_far: Floats) -> bool:
     """Whether some stretch in which `trial` runs fewer sets than `path` leaves too little room."""
     first, last = len(path), -1
     for t in range(len(path)):
@@ -109,7 +109,7 @@ def anneal(
     needs: Floats,
     so_far: Floats,
     paths: Ints,
-    heat: float,
+    temperature: float,
     moves: int,
     seed: int,
 ) -> float:
@@ -142,11 +142,13 @@ def anneal(
         worst = -BIG
         for j in range(len(tried)):
             worst = max(worst, tried[j])
-        allowed = value - heat * (1 - move / moves) * math.log(1 - np.random.random())
+        allowed = value - temperature * (1 - move / moves) * math.log(1 - np.random.random())
         if worst > allowed:
             continue
         worst += start_cost(trial, starts, running)
-        if worst <= allowed and not (len(needs) and starves(trial, path, gains, needs, so_far)):
+        if worst <= allowed and not (
+            len(needs) and lacks_energy(trial, path, gains, needs, so_far)
+        ):
             value, held, tried = worst, tried, held
             for t in range(len(path)):
                 path[t] = trial[t]

@@ -38,12 +38,13 @@ CAR = record(
     # It is present within first..last, and owns stays[stay:stay_end].
     whole="first last stay stay_end profile on_off",
     # gain and loss: kWh in the battery per kW for one slot, charging and discharging.
-    # need_kwh: the most it is due. spare_kwh: the part of that above its minimum charge.
-    # beyond_kwh: the shortfall that it would have with the grid to itself.
-    real="max_kw min_kw discharge_kw gain loss priority present_kw need_kwh spare_kwh beyond_kwh",
+    # need_kwh: its largest due_kwh. spare_kwh: the part of that above its minimum charge.
+    # unreachable_kwh: the shortfall that it would have with the grid to itself.
+    real="max_kw min_kw discharge_kw gain loss priority present_kw need_kwh spare_kwh"
+    " unreachable_kwh",
 )
 # It may discharge down to bottom_kwh and charge up to top_kwh. due_kwh is the part of target_kwh
-# that it could reach alone.
+# that it could reach with the grid to itself.
 STAY = record(whole="arrive depart", real="bottom_kwh top_kwh target_kwh due_kwh")
 # A car adds to a row: charging x its charging power + discharging x its discharging power.
 LINK = record(whole="row", real="charging discharging")
@@ -80,7 +81,7 @@ class Costs(NamedTuple):
 
 
 class State(NamedTuple):
-    """A plan in the making, with the running sums that replies read."""
+    """A plan being worked on, with the running sums that best responses read."""
 
     power: Floats
     load: Floats
@@ -92,32 +93,44 @@ class State(NamedTuple):
     """For each car, the last value of a stored kWh: where the next search for it starts."""
 
 
-# What a sweep does with each car.
-RELAX = 0  # its best convex reply, with limits as prices
-BOUND = 1  # no move: its term of the Lagrangian dual
-ROUND = 2  # a reply that it can follow, with limits as prices
-YIELD = 3  # the same within the room that limits leave, unless that costs it charge
-FIT = 4  # the same, whatever that costs
-RESTORE = 5  # its row of the previous plan, if that fits and is nearly as good
+# The modes of a sweep: what it does with each car.
+RELAX = 0  # Its best response with `min_kw` ignored. Shared limits are penalties.
+BOUND = 1  # No move: only its term of the Lagrangian dual is computed.
+ROUND = 2  # Its best response that keeps `min_kw`. Shared limits are still penalties.
+REPAIR = 3  # The same with shared limits as hard bounds, unless that would cost it charge.
+FIT = 4  # The same with shared limits as hard bounds, whatever that costs.
+RESTORE = 5  # Its row of the previous plan, if that fits and is nearly as good.
 
-RULE = record(
-    # fair: shortfall counts as `hardship`. served: a bound may assume that every due is met.
+SETTINGS = record(
+    # fair: a shortfall costs its `disutility`, not just its kWh.
+    # served: the dual bound may assume that every car gets what it is due.
     whole="mode fair served",
-    # worth: of a missing kWh. stiffness: the curvature of the penalty on limits. damping: curvature
-    # that only slows a move. calm: added to the cost of a change. inertia: the least gain for
-    # which a car leaves its previous row. dither: from 0, rounding down, to 1, rounding up.
-    real="worth stiffness damping margin_kw calm inertia dither",
+    # shortfall_price: the cost of a missing kWh.
+    # rho: the augmented Lagrangian's penalty parameter.
+    # damping: the weight of a proximal term, which shortens a move and is no true cost.
+    # margin_kw: how far inside the shared limits to aim.
+    # change_penalty: added to the cost of each change of power.
+    # move_penalty: the least gain for which a car leaves its row of the previous plan.
+    # dither: from 0, which rounds the number of slots at `min_kw` down, to 1, which rounds it up.
+    real="shortfall_price rho damping margin_kw change_penalty move_penalty dither",
 )
 
-# One car's own problem. Fields of one record cannot overlap, which lets loops vectorise freely.
-# Power p costs buy x p + buy_curve x p²/2 above zero, and the same with sell below; `give` is
-# 1 / curve. `damping` x (p - old)²/2 of that is no true cost. Power is within lowest..highest, and
-# the gain after each slot within lower..upper; low..high narrows power for one solve. bottom, top
-# and due are the stays' values by slot, and floor is the convex stand-in for bottom.
-REPLY = record(
-    whole="first last slots two_way nested cramped fair best_fits best_changes",
-    real="gain loss min_kw max_kw present_kw worth change ramp damping scarcity spare_kwh guess"
-    " best_cost best_missed",
-    per_slot="buy buy_curve buy_give sell sell_curve sell_give lowest highest low high bottom top"
-    " floor due lower upper level old power best scratch pin_slot pin_kwh",
+# One car's subproblem: its own plan, with all other cars fixed. It is a single record because
+# the compiler then knows that the arrays cannot overlap, and vectorises the loops over them.
+#
+# Cost    Charging at p costs buy x p + buy_curve x p²/2 in a slot, and discharging the same with
+#         `sell`. Each `_inverse` is 1 / its curve. The proximal term about `old` is included.
+# Power   It lies within lowest..highest. One pass of valley filling may narrow that to low..high.
+# Energy  The kWh gained by the end of a slot lie within lower..upper. bottom, top and due are the
+#         stays' values for each slot, and `floor` is the convex relaxation of `bottom`.
+# Rows    `old` is the car's present power, `power` the one being tried, and `best` the best so
+#         far, with its cost, shortfall penalty and changes, and whether it fits the limits.
+# Levels  `level` is the value of a stored kWh in each slot, and `guess` starts the search for it.
+# Flags   two_way: it can discharge. nested: energy bounds may bind before its last slot.
+SUBPROBLEM = record(
+    whole="first last slots two_way nested hard_limits fair best_fits best_changes",
+    real="gain loss min_kw max_kw present_kw shortfall_price change ramp damping share_per_kwh"
+    " spare_kwh guess best_cost best_missed",
+    per_slot="buy buy_curve buy_inverse sell sell_curve sell_inverse lowest highest low high"
+    " bottom top floor due lower upper level old power best scratch pin_slot pin_kwh",
 )

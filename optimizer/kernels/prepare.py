@@ -78,7 +78,7 @@ def set_dues(car: Record, stays: Records, cap_kw: Floats) -> None:
             top_kwh = math.floor((top_kwh + TINY_KWH / 2) / step_kwh) * step_kwh
         reach_kwh = min(reach_kwh, top_kwh)
         stay.due_kwh = min(stay.target_kwh, reach_kwh)
-        car.beyond_kwh += stay.target_kwh - stay.due_kwh
+        car.unreachable_kwh += stay.target_kwh - stay.due_kwh
         if stay.due_kwh >= car.need_kwh:
             car.need_kwh = stay.due_kwh
             car.spare_kwh = max(stay.due_kwh - stay.bottom_kwh, 0.0)

@@ -1,4 +1,4 @@
-"""One car's exact reply where power is continuous: valley filling, split at the battery's bounds.
+"""One car's exact best response for continuous power: valley filling within its energy bounds.
 
 At a level L, the value of a stored kWh, each slot charges until its marginal cost is L x gain,
 or discharges until its marginal revenue is L x loss. The level is constant between the slots at
@@ -11,71 +11,72 @@ from optimizer.kernels.compiler import inner, span
 from optimizer.kernels.layout import BIG, TINY_KWH, Record
 
 EXACT_KWH = 1e-9
-# The marginal worth of a missing kWh, in units of `worth`, rises from 1 by up to FAIR_RISE with the
-# share of its need that a car lacks, and by BELOW_MINIMUM more under its minimum charge.
-# The rise is less than a round trip through a battery loses, so fairness wastes no energy.
+# With fair sharing, the price of a car's next missing kWh rises with the share of its need that it
+# already lacks: from 1 x `shortfall_price` by up to FAIR_RISE, and by BELOW_MINIMUM more while it
+# is under its minimum charge. FAIR_RISE is less than a round trip through a battery loses, so no
+# car discharges just to even out the shares.
 FAIR_RISE = 0.1
 BELOW_MINIMUM = 1.0
 
 
 @inner
-def gain_at(reply: Record, start: int, stop: int, level: float) -> tuple[float, float]:
+def gain_at(sub: Record, start: int, stop: int, level: float) -> tuple[float, float]:
     """The kWh gained over these slots at one level, and its derivative."""
     kwh = slope = 0.0
-    gain, loss = reply.gain, reply.loss
-    if reply.two_way:
+    gain, loss = sub.gain, sub.loss
+    if sub.two_way:
         for t in span(start, stop):
-            buying = max((level * gain - reply.buy[t]) * reply.buy_give[t], 0.0)
-            free = buying + min((level * loss - reply.sell[t]) * reply.sell_give[t], 0.0)
-            kw = min(max(free, reply.low[t]), reply.high[t])
+            buying = max((level * gain - sub.buy[t]) * sub.buy_inverse[t], 0.0)
+            free = buying + min((level * loss - sub.sell[t]) * sub.sell_inverse[t], 0.0)
+            kw = min(max(free, sub.low[t]), sub.high[t])
             kwh += min(kw * gain, kw * loss)
-            charging, discharging = reply.buy_give[t] * gain**2, reply.sell_give[t] * loss**2
+            charging, discharging = sub.buy_inverse[t] * gain**2, sub.sell_inverse[t] * loss**2
             slope += (charging if kw > 0 else discharging) if (kw == free) & (kw != 0) else 0.0
         return kwh, slope
     for t in span(start, stop):
-        give = reply.buy_give[t]
-        free = (level * gain - reply.buy[t]) * give
-        kw = min(max(free, reply.low[t]), reply.high[t])
+        inverse = sub.buy_inverse[t]
+        free = (level * gain - sub.buy[t]) * inverse
+        kw = min(max(free, sub.low[t]), sub.high[t])
         kwh += kw
-        slope += give if kw == free else 0.0
+        slope += inverse if kw == free else 0.0
     return kwh * gain, slope * gain**2
 
 
 @inner
-def fill(reply: Record, start: int, stop: int, level: float) -> None:
-    gain, loss = reply.gain, reply.loss
+def fill(sub: Record, start: int, stop: int, level: float) -> None:
+    gain, loss = sub.gain, sub.loss
     for t in span(start, stop):
-        free = max((level * gain - reply.buy[t]) * reply.buy_give[t], 0.0)
-        if reply.two_way:
-            free += min((level * loss - reply.sell[t]) * reply.sell_give[t], 0.0)
-        reply.power[t] = min(max(free, reply.low[t]), reply.high[t])
-        reply.level[t] = level
+        free = max((level * gain - sub.buy[t]) * sub.buy_inverse[t], 0.0)
+        if sub.two_way:
+            free += min((level * loss - sub.sell[t]) * sub.sell_inverse[t], 0.0)
+        sub.power[t] = min(max(free, sub.low[t]), sub.high[t])
+        sub.level[t] = level
 
 
 @inner
-def bracket(reply: Record, start: int, stop: int) -> tuple[float, float]:
+def bracket(sub: Record, start: int, stop: int) -> tuple[float, float]:
     """The levels below which and above which no slot's power changes."""
     under, over = BIG, -BIG
     for t in span(start, stop):
-        if reply.high[t] > reply.low[t]:
-            under = min(under, reply.buy[t])
-            over = max(over, reply.buy[t] + reply.buy_curve[t] * max(reply.high[t], 0.0))
-    under, over = under / reply.gain, over / reply.gain
-    if reply.two_way:
+        if sub.high[t] > sub.low[t]:
+            under = min(under, sub.buy[t])
+            over = max(over, sub.buy[t] + sub.buy_curve[t] * max(sub.high[t], 0.0))
+    under, over = under / sub.gain, over / sub.gain
+    if sub.two_way:
         for t in span(start, stop):
-            if reply.high[t] > reply.low[t]:
-                deepest = reply.sell[t] + reply.sell_curve[t] * min(reply.low[t], 0.0)
-                under = min(under, deepest / reply.loss)
-                over = max(over, reply.sell[t] / reply.loss)
+            if sub.high[t] > sub.low[t]:
+                deepest = sub.sell[t] + sub.sell_curve[t] * min(sub.low[t], 0.0)
+                under = min(under, deepest / sub.loss)
+                over = max(over, sub.sell[t] / sub.loss)
     return under, over
 
 
 @inner
-def level_for(reply: Record, start: int, stop: int, kwh: float, level: float) -> float:
+def level_for(sub: Record, start: int, stop: int, kwh: float, level: float) -> float:
     """The level that gains `kwh`, or comes closest: Newton's method inside a shrinking bracket."""
     under, over, bracketed = -BIG, BIG, False
     for step in range(100):
-        gained_kwh, slope = gain_at(reply, start, stop, level)
+        gained_kwh, slope = gain_at(sub, start, stop, level)
         excess_kwh = gained_kwh - kwh
         if abs(excess_kwh) <= EXACT_KWH:
             break
@@ -89,12 +90,12 @@ def level_for(reply: Record, start: int, stop: int, kwh: float, level: float) ->
             continue
         if not bracketed:
             bracketed = True
-            least, most = bracket(reply, start, stop)
+            least, most = bracket(sub, start, stop)
             if least > most:
                 break
-            if over >= most and gain_at(reply, start, stop, most)[0] <= kwh + EXACT_KWH:
+            if over >= most and gain_at(sub, start, stop, most)[0] <= kwh + EXACT_KWH:
                 return most
-            if under <= least and gain_at(reply, start, stop, least)[0] >= kwh - EXACT_KWH:
+            if under <= least and gain_at(sub, start, stop, least)[0] >= kwh - EXACT_KWH:
                 return least
             under, over = max(under, least), min(over, most)
         level = (under + over) / 2
@@ -104,32 +105,32 @@ def level_for(reply: Record, start: int, stop: int, kwh: float, level: float) ->
 
 
 @inner
-def fill_valleys(reply: Record, end_level: float) -> float:
+def fill_valleys(sub: Record, end_level: float) -> float:
     """Set `power` and `level`, and return the highest level.
 
     Solve a stretch with one level. The bound that this breaks most is tight in an optimum, so pin
     it and solve each side. `end_level` is the value of a kWh left at the end.
     """
-    start, start_kwh, pins = reply.first, 0.0, 0
-    level, highest = reply.guess, -BIG
-    while start < reply.last:
+    start, start_kwh, pins = sub.first, 0.0, 0
+    level, highest = sub.guess, -BIG
+    while start < sub.last:
         if pins:
-            stop, stop_kwh = int(reply.pin_slot[pins - 1]), reply.pin_kwh[pins - 1]
+            stop, stop_kwh = int(sub.pin_slot[pins - 1]), sub.pin_kwh[pins - 1]
         else:
-            stop = reply.last
-            free_kwh = start_kwh + gain_at(reply, start, stop, end_level)[0]
-            stop_kwh = min(max(free_kwh, reply.lower[stop - 1]), reply.upper[stop - 1])
+            stop = sub.last
+            free_kwh = start_kwh + gain_at(sub, start, stop, end_level)[0]
+            stop_kwh = min(max(free_kwh, sub.lower[stop - 1]), sub.upper[stop - 1])
             level = end_level if stop_kwh == free_kwh else level
-        level = level_for(reply, start, stop, stop_kwh - start_kwh, level)
-        fill(reply, start, stop, level)
+        level = level_for(sub, start, stop, stop_kwh - start_kwh, level)
+        fill(sub, start, stop, level)
         worst_kwh, gained_kwh = TINY_KWH / 4, start_kwh
-        if reply.nested:
+        if sub.nested:
             for t in span(start, stop - 1):
-                gained_kwh += min(reply.power[t] * reply.gain, reply.power[t] * reply.loss)
-                kept_kwh = min(max(gained_kwh, reply.lower[t]), reply.upper[t])
+                gained_kwh += min(sub.power[t] * sub.gain, sub.power[t] * sub.loss)
+                kept_kwh = min(max(gained_kwh, sub.lower[t]), sub.upper[t])
                 if abs(kept_kwh - gained_kwh) > worst_kwh:
                     worst_kwh = abs(kept_kwh - gained_kwh)
-                    reply.pin_slot[pins], reply.pin_kwh[pins] = t + 1, kept_kwh
+                    sub.pin_slot[pins], sub.pin_kwh[pins] = t + 1, kept_kwh
         if worst_kwh > TINY_KWH / 4:
             pins += 1
         else:
@@ -139,60 +140,62 @@ def fill_valleys(reply: Record, end_level: float) -> float:
 
 
 @inner
-def missing_at(reply: Record, level: float) -> float:
+def missing_at(sub: Record, level: float) -> float:
     """The most that a due is missed by if no kWh may cost more than `level`.
 
     Leaves in `scratch` the gain that each slot then reaches.
     """
-    fill(reply, reply.first, reply.last, level)
+    fill(sub, sub.first, sub.last, level)
     gained_kwh = missing_kwh = 0.0
-    for t in span(reply.first, reply.last):
-        step_kwh = min(reply.power[t] * reply.gain, reply.power[t] * reply.loss)
-        deepest_kwh = min(gained_kwh, reply.bottom[t])
-        gained_kwh = max(min(gained_kwh + step_kwh, reply.upper[t]), deepest_kwh)
-        missing_kwh = max(missing_kwh, reply.due[t] - gained_kwh)
-        reply.scratch[t] = gained_kwh
+    for t in span(sub.first, sub.last):
+        step_kwh = min(sub.power[t] * sub.gain, sub.power[t] * sub.loss)
+        deepest_kwh = min(gained_kwh, sub.bottom[t])
+        gained_kwh = max(min(gained_kwh + step_kwh, sub.upper[t]), deepest_kwh)
+        missing_kwh = max(missing_kwh, sub.due[t] - gained_kwh)
+        sub.scratch[t] = gained_kwh
     return missing_kwh
 
 
 @inner
-def settle_for(reply: Record, level: float) -> None:
+def lower_targets(sub: Record, level: float) -> None:
     """Lower the bounds to what can be had at this level."""
-    missing_at(reply, level)
-    for t in span(reply.first, reply.last):
-        reply.lower[t] = min(reply.lower[t], reply.scratch[t])
+    missing_at(sub, level)
+    for t in span(sub.first, sub.last):
+        sub.lower[t] = min(sub.lower[t], sub.scratch[t])
 
 
 @inner
-def hardship(missing_kwh: float, scarcity: float, spare_kwh: float) -> float:
-    """A convex measure of one car's shortfall, in kWh. `scarcity` is its priority over its need."""
-    rise = missing_kwh - math.log1p(scarcity * missing_kwh) / scarcity
+def disutility(missing_kwh: float, share_per_kwh: float, spare_kwh: float) -> float:
+    """A convex cost of one car's shortfall, in kWh. `share_per_kwh` is priority / need."""
+    rise = missing_kwh - math.log1p(share_per_kwh * missing_kwh) / share_per_kwh
     return missing_kwh + FAIR_RISE * rise + BELOW_MINIMUM * max(missing_kwh - spare_kwh, 0.0)
 
 
 @inner
-def penalty(reply: Record, missing_kwh: float) -> float:
+def penalty(sub: Record, missing_kwh: float) -> float:
     if missing_kwh <= TINY_KWH:
         return 0.0
-    felt_kwh = hardship(missing_kwh, reply.scarcity, reply.spare_kwh) if reply.fair else missing_kwh
-    return float(reply.worth * felt_kwh)
+    weighted_kwh = (
+        disutility(missing_kwh, sub.share_per_kwh, sub.spare_kwh) if sub.fair else missing_kwh
+    )
+    return float(sub.shortfall_price * weighted_kwh)
 
 
 @inner
-def fair_level(reply: Record) -> float:
-    """The level at which a kWh costs what the next missing one is worth: hardship's slope."""
-    under, over = reply.worth, reply.worth * (1 + FAIR_RISE + BELOW_MINIMUM)
+def fair_level(sub: Record) -> float:
+    """The level at which a kWh costs as much as a missing one: disutility's slope."""
+    under, over = sub.shortfall_price, sub.shortfall_price * (1 + FAIR_RISE + BELOW_MINIMUM)
     for _ in range(20):
         level = (under + over) / 2
-        if reply.nested:
-            missing_kwh = missing_at(reply, level)
+        if sub.nested:
+            missing_kwh = missing_at(sub, level)
         else:
-            gained_kwh = gain_at(reply, reply.first, reply.last, level)[0]
-            missing_kwh = max(reply.due[reply.last - 1] - gained_kwh, 0.0)
-        share = reply.scarcity * missing_kwh
+            gained_kwh = gain_at(sub, sub.first, sub.last, level)[0]
+            missing_kwh = max(sub.due[sub.last - 1] - gained_kwh, 0.0)
+        share = sub.share_per_kwh * missing_kwh
         rise = FAIR_RISE * share / (1 + share)
-        rise += BELOW_MINIMUM * (missing_kwh > reply.spare_kwh + TINY_KWH)
-        if level < reply.worth * (1 + rise):
+        rise += BELOW_MINIMUM * (missing_kwh > sub.spare_kwh + TINY_KWH)
+        if level < sub.shortfall_price * (1 + rise):
             under = level
         else:
             over = level
@@ -200,16 +203,16 @@ def fair_level(reply: Record) -> float:
 
 
 @inner
-def convex_reply(reply: Record) -> None:
+def convex_response(sub: Record) -> None:
     """The best power in lowest..highest, `min_kw` ignored."""
-    for t in span(reply.first, reply.last):
-        reply.low[t], reply.high[t] = reply.lowest[t], reply.highest[t]
-    if reply.cramped and reply.nested:
-        settle_for(reply, reply.worth * 1e3)
-    level = fill_valleys(reply, 0.0)
-    if level > reply.worth:
-        level = reply.guess = fair_level(reply) if reply.fair else reply.worth
-        wanted_kwh = reply.lower[reply.last - 1]
-        settle_for(reply, level)
-        fill_valleys(reply, level if reply.lower[reply.last - 1] < wanted_kwh else 0.0)
-    reply.guess = level
+    for t in span(sub.first, sub.last):
+        sub.low[t], sub.high[t] = sub.lowest[t], sub.highest[t]
+    if sub.hard_limits and sub.nested:
+        lower_targets(sub, sub.shortfall_price * 1e3)
+    level = fill_valleys(sub, 0.0)
+    if level > sub.shortfall_price:
+        level = sub.guess = fair_level(sub) if sub.fair else sub.shortfall_price
+        wanted_kwh = sub.lower[sub.last - 1]
+        lower_targets(sub, level)
+        fill_valleys(sub, level if sub.lower[sub.last - 1] < wanted_kwh else 0.0)
+    sub.guess = level

@@ -21,7 +21,7 @@ class Population(NamedTuple):
 
     @property
     def front(self) -> Ints:
-        """The members that nothing dominates, without twins, by their first objective."""
+        """The members that nothing dominates, without duplicates, by their first objective."""
         members = np.flatnonzero(levels(self.points, self.excess) == 0)
         return np.asarray(members[np.unique(self.points[members], axis=0, return_index=True)[1]])
 
@@ -49,7 +49,7 @@ def crowding(points: Floats) -> Floats:
 
 
 def survivors(points: Floats, excess: Floats, count: int) -> Ints:
-    """The best `count`, best first: by level, and within it the least crowded. Twins come last.
+    """The best `count`, best first: by level, and within it the least crowded. Copies are last.
 
     The level that does not fit is thinned one member at a time. Cutting it at a stroke would
     remove both of two close neighbours, and leave a hole.

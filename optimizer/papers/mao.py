@@ -1,6 +1,6 @@
 """Mao et al. 2019: scatter search, and a GA that mutates by re-planning single cars.
 
-Where the paper improves a solution by SQP, these use the planner's exact best replies.
+Where the paper improves a solution by SQP, these use the planner's exact best responses.
 """
 
 from itertools import permutations
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from optimizer import evaluator
+from optimizer.descent import Candidate, CoordinateDescent
 from optimizer.kernels.layout import FIT, State
 from optimizer.model import Model
 from optimizer.papers import operators
@@ -16,7 +17,6 @@ from optimizer.papers.corridor import corridor_of
 from optimizer.papers.genetic import Recipe, evolve
 from optimizer.problem import Floats
 from optimizer.solvers import Found, Request
-from optimizer.workbench import Candidate, Workbench
 from readers.errors import InputError
 
 SAMPLES, ITERATIONS, LOCAL_STEPS = 30, 100, 10
@@ -30,7 +30,7 @@ WORTHWHILE = 1e-4
 MOST_CELLS = 250_000
 
 
-class Replies:
+class LocalSearch:
     """Turns genes into plans that keep every limit, and remembers the best."""
 
     def __init__(self, model: Model, request: Request) -> None:
@@ -38,36 +38,38 @@ class Replies:
             raise InputError(f'this solver takes {MOST_CELLS:,} vehicles x slots at most; use "ga"')
         if model.fuel_weight:
             raise InputError('this solver does not commit generator sets; use "ga" for fuel')
-        self.bench = bench = Workbench(model, request.seed, request.clock)
-        self.hardship_cost = 1e3 * bench.worth
+        self.descent = descent = CoordinateDescent(model, request.seed, request.clock)
+        self.disutility_cost = 1e3 * descent.shortfall_price
         self.best: Candidate | None = None
 
     def state_of(self, genes: Floats) -> State:
-        bench, state = self.bench, self.bench.idle()
-        bench.assign(state, bench.everyone, np.ascontiguousarray(genes.reshape(bench.model.shape)))
+        descent, state = self.descent, self.descent.idle()
+        descent.assign(
+            state, descent.all_cars, np.ascontiguousarray(genes.reshape(descent.model.shape))
+        )
         return state
 
     def cost(self, candidate: Candidate) -> float:
         """Drivers come first."""
-        return candidate.objective + self.hardship_cost * candidate.hardship_kwh
+        return candidate.objective + self.disutility_cost * candidate.disutility_kwh
 
     def keep(self, state: State) -> float:
-        candidate = self.bench.judge(state)
+        candidate = self.descent.evaluate(state)
         if self.best is None or self.cost(candidate) < self.cost(self.best):
             self.best = candidate
         return self.cost(candidate)
 
     def worthwhile(self, before: float, after: float) -> bool:
         assert self.best
-        return before - after > WORTHWHILE * self.bench.stake(self.best.objective)
+        return before - after > WORTHWHILE * self.descent.gain_scale(self.best.objective)
 
     def improve(self, genes: Floats) -> tuple[float, Floats]:
-        bench, state = self.bench, self.state_of(genes)
-        bench.repair(state)
+        descent, state = self.descent, self.state_of(genes)
+        descent.repair(state)
         cost = self.keep(state)
         for _ in range(LOCAL_STEPS - 1):
             state = self.state_of(state.power)
-            bench.sweep(state, FIT, bench.shuffled(), optional=True)
+            descent.sweep(state, FIT, descent.shuffled(), optional=True)
             before, cost = cost, self.keep(state)
             if not self.worthwhile(before, cost):
                 break
@@ -82,11 +84,11 @@ class Scatter:
     """The reference set is the `good` solutions, best first, and the `diverse` ones."""
 
     def __init__(self, model: Model, request: Request) -> None:
-        self.model, self.replies = model, Replies(model, request)
-        self.corridor, self.random = corridor_of(model), self.replies.bench.random
+        self.model, self.local = model, LocalSearch(model, request)
+        self.corridor, self.random = corridor_of(model), self.local.descent.random
         samples = self.sample()
         order = self.costs(samples).argsort(kind="stable")
-        self.good = [self.replies.improve(genes) for genes in samples[order[:HALF]]]
+        self.good = [self.local.improve(genes) for genes in samples[order[:HALF]]]
         self.good.sort(key=lambda member: member[0])
         self.diverse = self.farthest(samples[order[HALF:]])
 
@@ -124,11 +126,11 @@ class Scatter:
         before = self.good[0][0]
         for chosen in sorted({int(costs.argmin()), int(gains.argmax())}):
             child = self.go_beyond(members[own[chosen]], children[chosen], costs[chosen])
-            cost, genes = self.replies.improve(child)
+            cost, genes = self.local.improve(child)
             if all(cost != known for known, _ in self.good):
                 self.good = sorted([*self.good, (cost, genes)], key=lambda m: m[0])[:HALF]
         self.diverse = self.farthest(np.concatenate([self.diverse, children]))
-        return self.replies.worthwhile(before, self.good[0][0])
+        return self.local.worthwhile(before, self.good[0][0])
 
     def go_beyond(self, parent: Floats, child: Floats, cost: float) -> Floats:
         """Carry on in the direction from parent to child for as long as that gains."""
@@ -153,29 +155,29 @@ def scatter(model: Model, request: Request) -> Found:
         restarts = 0 if search.iterate() else restarts + 1
         if restarts:
             search.restart()
-    return search.replies.found(iterations)
+    return search.local.found(iterations)
 
 
 def hybrid(model: Model, request: Request) -> Found:
-    replies = Replies(model, request)
-    bench = replies.bench
+    local = LocalSearch(model, request)
+    descent = local.descent
     cars, slots = model.shape
 
     def replan_some(members: Floats, _box: operators.Box, _: Floats, random: Generator) -> Floats:
         for genes in members:
-            state, count = replies.state_of(genes), max(round(cars * MUTATION_RATE), 1)
-            bench.sweep(state, FIT, random.permutation(cars)[:count].copy(), optional=True)
+            state, count = local.state_of(genes), max(round(cars * MUTATION_RATE), 1)
+            descent.sweep(state, FIT, random.permutation(cars)[:count].copy(), optional=True)
             genes[:] = state.power.ravel()
         return members
 
     def judge(members: Floats) -> Floats:
         costs = []
         for genes in members[0]:
-            state = replies.state_of(genes)
-            if bench.overloaded(state):
-                bench.repair(state)
+            state = local.state_of(genes)
+            if descent.overloaded(state):
+                descent.repair(state)
                 genes[:] = state.power.ravel()
-            costs.append(replies.keep(state))
+            costs.append(local.keep(state))
         return np.array([costs])
 
     recipe = Recipe(
@@ -187,14 +189,14 @@ def hybrid(model: Model, request: Request) -> Found:
         mutation_rate=MUTATION_RATE,
         elites=1,
     )
-    start = bench.idle()
-    bench.sweep(start, FIT, bench.everyone)
+    start = descent.idle()
+    descent.sweep(start, FIT, descent.all_cars)
     first = np.tile(start.power.ravel(), (1, POPULATION, 1))
-    progress = evolve(recipe, first, corridor_of(model).box, judge, bench.random)
+    progress = evolve(recipe, first, corridor_of(model).box, judge, descent.random)
     most = GENERATIONS if request.generations is None else request.generations
     next(progress)
     generations = 0
     while generations < most and request.clock.left() > 0:
         next(progress)
         generations += 1
-    return replies.found(generations)
+    return local.found(generations)

@@ -27,7 +27,7 @@ def own_cause(car: Record, fleet: Fleet) -> int:
 
 
 @kernel
-def blame(
+def find_causes(
     fleet: Fleet,
     start: Ints,
     limit: Ints,
@@ -45,7 +45,7 @@ def blame(
         car, row = fleet.cars[index], power[index]
         if shortfall_kwh[index] == 0:
             continue
-        if car.beyond_kwh >= shortfall_kwh[index] / 2:
+        if car.unreachable_kwh >= shortfall_kwh[index] / 2:
             causes[index] = own_cause(car, fleet)
             continue
         gained_kwh, worst_kwh, until = 0.0, 0.0, car.first

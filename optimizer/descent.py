@@ -1,4 +1,8 @@
-"""The moves that a search makes on a model: sweeps of replies, prices, bounds and judging."""
+"""Block coordinate descent on a model: each car in turn takes its best response to the others.
+
+One turn for every car is a sweep. The relaxation, the rounding and the genetic operators are all
+made of sweeps.
+"""
 
 import threading
 from collections.abc import Iterator
@@ -16,12 +20,12 @@ from optimizer.kernels.layout import (
     FIT,
     LINK,
     RELAX,
-    REPLY,
+    REPAIR,
     RESTORE,
     ROUND,
-    RULE,
+    SETTINGS,
     SLOT_COST,
-    YIELD,
+    SUBPROBLEM,
     Costs,
     Ints,
     Rows,
@@ -29,27 +33,27 @@ from optimizer.kernels.layout import (
 )
 from optimizer.kernels.measure import CHANGES, SHORTFALL_KWH, tally
 from optimizer.kernels.prepare import link_rows
-from optimizer.kernels.sweep import Repriced, assign, reprice, sweep
+from optimizer.kernels.sweep import PriceUpdate, assign, sweep, update_prices
 from optimizer.kernels.valley import BELOW_MINIMUM, FAIR_RISE
 from optimizer.model import Model
 from optimizer.problem import Floats
 
-# Curvatures are in units of the spread of prices over one car's power.
-STIFFNESS = 0.1
-DAMPING = {RELAX: 1e-2, ROUND: 1e-2, YIELD: 1e-3, FIT: 1e-3, RESTORE: 1e-3, BOUND: 1e-4}
+# Both are curvatures, in units of the spread of prices divided by one car's power.
+FIRST_RHO = 0.1
+DAMPING = {RELAX: 1e-2, ROUND: 1e-2, REPAIR: 1e-3, FIT: 1e-3, RESTORE: 1e-3, BOUND: 1e-4}
 TABLE_CELLS = 2_000_000
 NO_PROBES = np.zeros((2, 0, 0))
 FEASIBLE_KW = 1e-6
 SAME_KWH = 1e-5
-STRICT = 1e4
-"""Within the limits a missing kWh is worth this many times more, which puts drivers first."""
+STRICT_PRICE_FACTOR = 1e4
+"""With hard limits a missing kWh costs this many times more, which puts drivers first."""
 
 
 class Scratch(threading.local):
     """Working memory for kernels, kept because fresh pages cost more than a small solve."""
 
     def __init__(self) -> None:
-        self.replies = np.zeros(1, REPLY)
+        self.subproblems = np.zeros(1, SUBPROBLEM)
         self.table = np.zeros(TABLE_CELLS)
 
 
@@ -65,8 +69,8 @@ class Candidate:
     objective: float
     missing_kwh: float
     """The shortfall that shared limits cause."""
-    hardship_kwh: float
-    """The same, counting for more the less evenly it is shared."""
+    disutility_kwh: float
+    """The same shortfall, weighted so that it is larger the less evenly it is shared."""
     score: float
     """The objective, and the cost of changes and of moving cars off the previous plan."""
 
@@ -98,8 +102,12 @@ def copy_of(state: State) -> State:
     return State(*(array.copy() for array in state))
 
 
-class Workbench:
-    """With a fuel objective, the first two rows are the band that the running sets allow."""
+class CoordinateDescent:
+    """A model's shared limits as rows, the scales of its prices, and the sweeps that use them.
+
+    With a fuel objective, the first two rows bound the load from above and below: they are the
+    band that the running generator sets allow.
+    """
 
     def __init__(self, model: Model, seed: int, clock: Clock) -> None:
         self.clock = clock
@@ -107,19 +115,19 @@ class Workbench:
         self.bands = 2 if model.fuel_weight else 0
         self.rows = rows_of(model, self.bands)
         self.random = np.random.Generator(np.random.SFC64(seed))
-        self.everyone = np.arange(model.shape[0])
+        self.all_cars = np.arange(model.shape[0])
         self.previous = np.zeros((0, model.shape[1]))
-        self.rules = np.zeros(1, RULE)
-        self.turns = 0
-        """Replies so far: a measure of effort that needs no clock."""
+        self.sweep_settings = np.zeros(1, SETTINGS)
+        self.responses = 0
+        """Best responses so far: a measure of effort that needs no clock."""
         self.fair = False
-        self.calm = self.inertia = 0.0
+        self.change_penalty = self.move_penalty = 0.0
         cars = model.fleet.cars
         self.switches_both_ways = bool(cars["on_off"] @ cars["discharge_kw"])
         self.batch = 16 if self.switches_both_ways else 256
         """Cars between two looks at the clock: about a millisecond's work."""
-        self.beyond_kwh: Floats = cars["beyond_kwh"]
-        self.scarcity: Floats = cars["priority"] / np.maximum(cars["need_kwh"], 1e-3)
+        self.unreachable_kwh: Floats = cars["unreachable_kwh"]
+        self.share_per_kwh: Floats = cars["priority"] / np.maximum(cars["need_kwh"], 1e-3)
 
         self.baseline, load_kw = evaluator.baseline(model)
         self.set_scales(load_kw)
@@ -135,7 +143,7 @@ class Workbench:
         return np.array([numbers.setdefault(home, len(numbers)) for home in homes])
 
     def set_scales(self, load_kw: Floats) -> None:
-        """Size every constant of the search by the prices that plug-and-charge meets."""
+        """Scale the search's constants to the marginal costs at plug-and-charge's load."""
         model, cars = self.model, self.model.fleet.cars
         self.car_kw = max(float(cars["max_kw"].sum()) / max(len(cars), 1), 1e-3)
         slope = evaluator.smooth_slope(self.costs, load_kw)
@@ -146,18 +154,20 @@ class Workbench:
         own = 0.0
         if len(model.fleet.profiles) > 1:
             own = float(np.abs(model.fleet.profiles[:, SLOT_COST]).max())
-        bend = (2 * self.costs.square + 4 * self.costs.ramp) * self.car_kw
-        spread = high - low + bend + self.costs.change / self.car_kw
+        curvature = (2 * self.costs.square + 4 * self.costs.ramp) * self.car_kw
+        spread = high - low + curvature + self.costs.change / self.car_kw
         if model.stages and model.fuel_weight:
             spread += model.fuel_weight * float(model.stages.l_per_kw.max()) / 4
         self.spread = max(spread, own / 10, size / 1000) or 1.0
-        """Of the price of one kW for one slot."""
+        """How much the price of one kW for one slot varies."""
         gain = self.least_gain = float(cars["gain"].min(initial=model.hours))
-        self.worth = (1.5 * (size + own + self.costs.wear_per_kw) + 2 * self.spread) / gain
-        self.stiffness = self.spread / self.car_kw * STIFFNESS
+        self.shortfall_price = (
+            1.5 * (size + own + self.costs.wear_per_kw) + 2 * self.spread
+        ) / gain
+        self.rho = self.spread / self.car_kw * FIRST_RHO
 
-    def stake(self, objective: float) -> float:
-        """The gain over plug-and-charge, of which tolerances are shares."""
+    def gain_scale(self, objective: float) -> float:
+        """The gain over plug-and-charge, to which tolerances are relative."""
         return max(abs(self.baseline - objective), self.spread * self.car_kw * 1e-3)
 
     def idle(self) -> State:
@@ -166,14 +176,14 @@ class Workbench:
             load=self.model.net_kw.copy(),
             usage=np.zeros(self.rows.upper.shape),
             price=np.zeros(self.rows.upper.shape),
-            level=np.zeros(len(self.everyone)),
+            level=np.zeros(len(self.all_cars)),
         )
 
     def shuffled(self) -> Ints:
-        return self.random.permutation(self.everyone)
+        return self.random.permutation(self.all_cars)
 
     def assign(self, state: State, which: Ints, source: Floats) -> None:
-        assign(self.model.fleet, self.rows, state, which, source, SCRATCH.replies)
+        assign(self.model.fleet, self.rows, state, which, source, SCRATCH.subproblems)
 
     def sweep(
         self,
@@ -181,37 +191,37 @@ class Workbench:
         mode: int,
         order: Ints,
         *,
-        stiffness: float = 0.0,
+        rho: float = 0.0,
         margin_kw: float = 0.0,
         served: bool = False,
         probes: Floats = NO_PROBES,
         optional: bool = False,
     ) -> float:
-        """Once time is up, an `optional` sweep stops and any other takes the cheapest replies."""
-        within, plain = mode >= YIELD, mode in (RELAX, BOUND)
+        """Once time is up, an `optional` sweep stops and any other skips its costly methods."""
+        within, plain = mode >= REPAIR, mode in (RELAX, BOUND)
         damping = self.spread / self.car_kw * DAMPING[mode]
         if mode != BOUND:  # The objective's own curvature serves as well.
             damping = max(damping - 2 * self.costs.square, 0.0)
-        self.rules[0] = (
+        self.sweep_settings[0] = (
             mode,
             self.fair and mode != BOUND,
             served,
-            self.worth * (STRICT if within or served else 1),
-            stiffness or self.stiffness,
+            self.shortfall_price * (STRICT_PRICE_FACTOR if within or served else 1),
+            rho or self.rho,
             damping,
             margin_kw,
-            0.0 if plain else self.calm,
-            self.inertia,
+            0.0 if plain else self.change_penalty,
+            self.move_penalty,
             0.5 if plain else self.random.uniform(0.2, 0.8),
         )
         table = SCRATCH.table[:0] if probes.size else SCRATCH.table
         total = 0.0
-        self.turns += len(order)
+        self.responses += len(order)
         for start in range(0, len(order), self.batch):
             if self.clock.left() < 0:
                 if optional:
                     break
-                table, self.rules["calm"] = table[:0], 0.0
+                table, self.sweep_settings["change_penalty"] = table[:0], 0.0
             total += sweep(
                 self.fleet,
                 self.rows,
@@ -219,15 +229,15 @@ class Workbench:
                 state,
                 self.previous,
                 order[start : start + self.batch],
-                self.rules,
-                SCRATCH.replies,
+                self.sweep_settings,
+                SCRATCH.subproblems,
                 table,
                 probes,
             )
         return total
 
     def gained_kwh(self, power: Floats) -> Floats:
-        """By the end of each stay."""
+        """For each stay, the kWh that its car has gained by its end."""
         cars = self.fleet.cars
         so_far_kwh = np.zeros((len(power), power.shape[1] + 1))
         steps_kwh = np.minimum(power * cars["gain"][:, None], power * cars["loss"][:, None])
@@ -238,19 +248,19 @@ class Workbench:
     @cached_property
     def owners(self) -> Ints:
         """The car of each stay."""
-        return self.everyone.repeat(self.fleet.cars["stay_end"] - self.fleet.cars["stay"])
+        return self.all_cars.repeat(self.fleet.cars["stay_end"] - self.fleet.cars["stay"])
 
     @contextmanager
-    def rationed(self, most_kwh: Floats) -> Iterator[None]:
-        """Meanwhile each stay is due no more than this, and insists on it."""
-        stays, worth = self.fleet.stays.copy(), self.worth
+    def capped_dues(self, most_kwh: Floats) -> Iterator[None]:
+        """Within the block, each stay is due at most `most_kwh`, at twice the shortfall price."""
+        stays, shortfall_price = self.fleet.stays.copy(), self.shortfall_price
         stays["due_kwh"] = np.minimum(stays["due_kwh"], most_kwh)
-        self.fleet, self.worth = self.fleet._replace(stays=stays), worth * 2
+        self.fleet, self.shortfall_price = self.fleet._replace(stays=stays), shortfall_price * 2
         yield
-        self.fleet, self.worth = self.model.fleet, worth
+        self.fleet, self.shortfall_price = self.model.fleet, shortfall_price
 
-    def reprice(self, state: State, step: float, margin_kw: float = 0.0) -> Repriced:
-        return reprice(self.rows, state, step, margin_kw)
+    def update_prices(self, state: State, step: float, margin_kw: float = 0.0) -> PriceUpdate:
+        return update_prices(self.rows, state, step, margin_kw)
 
     def overloaded(self, state: State) -> bool:
         usage, upper = state.usage[self.bands :], self.rows.upper[self.bands :]
@@ -258,13 +268,13 @@ class Workbench:
 
     def repair(self, state: State) -> None:
         """Make any power feasible. Cars that have somewhere else to go give way first."""
-        self.sweep(state, YIELD, self.shuffled())
+        self.sweep(state, REPAIR, self.shuffled())
         for _ in range(3):
             if not self.overloaded(state):
                 return
             self.sweep(state, FIT, self.shuffled())
         if self.overloaded(state):  # Cars that join an idle fleet one by one cannot overload it.
-            self.assign(state, self.everyone, np.zeros(self.model.shape))
+            self.assign(state, self.all_cars, np.zeros(self.model.shape))
             self.sweep(state, FIT, self.shuffled())
 
     def fleet_dual(self, state: State, served: bool, probes: Floats = NO_PROBES) -> float:
@@ -272,20 +282,20 @@ class Workbench:
 
         If `served`, that holds only for fleets without avoidable shortfall.
         """
-        cars = self.sweep(state, BOUND, self.everyone, served=served, probes=probes)
+        cars = self.sweep(state, BOUND, self.all_cars, served=served, probes=probes)
         limits = slice(self.bands, None)
         return cars - float(np.vdot(state.price[limits], self.rows.upper[limits]))
 
     def tangent(self, costs: Costs, load_kw: Floats) -> float:
-        """The tangent of these costs at this load, taken at an idle fleet."""
+        """The tangent to these costs at this load, evaluated at the load with no cars."""
         rise = evaluator.smooth_slope(costs, load_kw) @ (load_kw - self.model.net_kw)
         return self.model.constant + evaluator.smooth_cost(costs, load_kw) - float(rise)
 
     def avoidable_kwh(self, totals: Floats) -> Floats:
-        missing_kwh: Floats = totals[SHORTFALL_KWH] - self.beyond_kwh
+        missing_kwh: Floats = totals[SHORTFALL_KWH] - self.unreachable_kwh
         return np.maximum(missing_kwh, 0.0)
 
-    def judge(
+    def evaluate(
         self, state: State, parent: Candidate | None = None, changed: Ints | None = None
     ) -> Candidate:
         """Given a parent, only the `changed` cars are counted again."""
@@ -295,12 +305,12 @@ class Workbench:
             totals = parent.totals.copy()
             tally(self.model.fleet, state.power, changed, totals)
         objective = score = evaluator.objective_of(self.model, state.load, totals)
-        score += self.calm * float(totals[CHANGES].sum())
-        if self.inertia:
-            score += self.inertia * int((state.power != self.previous).any(axis=1).sum())
-        missing_kwh, hardship_kwh = self.avoidable_kwh(totals), 0.0
+        score += self.change_penalty * float(totals[CHANGES].sum())
+        if self.move_penalty:
+            score += self.move_penalty * int((state.power != self.previous).any(axis=1).sum())
+        missing_kwh, disutility_kwh = self.avoidable_kwh(totals), 0.0
         if missing_kwh.sum() > SAME_KWH:
-            rise = missing_kwh - np.log1p(self.scarcity * missing_kwh) / self.scarcity
+            rise = missing_kwh - np.log1p(self.share_per_kwh * missing_kwh) / self.share_per_kwh
             below = np.maximum(missing_kwh - self.model.fleet.cars["spare_kwh"], 0.0)
-            hardship_kwh = float((missing_kwh + FAIR_RISE * rise + BELOW_MINIMUM * below).sum())
-        return Candidate(state, totals, objective, float(missing_kwh.sum()), hardship_kwh, score)
+            disutility_kwh = float((missing_kwh + FAIR_RISE * rise + BELOW_MINIMUM * below).sum())
+        return Candidate(state, totals, objective, float(missing_kwh.sum()), disutility_kwh, score)
