@@ -13,8 +13,10 @@ import numpy as np
 from optimizer import evaluator
 from optimizer.descent import Candidate, CoordinateDescent, copy_of
 from optimizer.gensets import USABLE_TOLERANCE_KW
-from optimizer.kernels.annealing import anneal, least_gains
-from optimizer.kernels.layout import CHARGE_CAP, Ints, State
+from optimizer.kernels.annealing import Master, anneal
+from optimizer.kernels.energy_bounds import add_reach, least_gains
+from optimizer.kernels.layout import Ints, State
+from optimizer.kernels.stages import cheapest_path, fill_cut
 from optimizer.problem import Floats
 from optimizer.relaxation import DualBound, Relaxation
 
@@ -23,10 +25,23 @@ CAP, LEAST = range(2)
 PROBED_PRICES = np.array([0.0, 0.5, 0.8, 1.0, 1.12, 1.25, 1.5, 2.5, 6.0, 30.0])
 """In multiples of the fuel for one more kW."""
 MOST_CUTS = 96
-MOVES = 4000
-"""In one annealing run; more after each that found nothing."""
-SECONDS_PER_MOVE_AND_SLOT = 3e-8
+FEW_CUTS = 4
+"""With no more than these the master problem is easy, and longer runs find nothing more."""
+ROOM_BONUS = 0.2
+"""The most that a slot's room for charging counts in a tie, as a share of a set's cost."""
+PATH_RHO = 10
+"""Times the usual rho. An infeasible path then shows itself within a few sweeps."""
+CUTS_PER_PATH, SWEEPS_PER_CUT = 4, 5
+MOST_SURPRISE = 3
+"""A path is dropped once it costs more than predicted by this many times a set's cost."""
+PATH_KEPT = 0.01
+"""The excess over a path's band, as a share of one car's power, that rounding can remove."""
+MOVES_PER_SLOT = 30
+"""In one annealing run, for each slot in which the cars can change how many sets are needed."""
+SECONDS_PER_MOVE = 5e-7
 """On a slow machine. It only shortens the last run before the budget ends."""
+LAZY_STRETCHES = 32
+"""The most energy constraints that an annealing run checks at every move."""
 MOST_STRETCHES = 300_000_000
 """Of cars x slots²."""
 
@@ -40,36 +55,50 @@ class Commitment:
             model.fuel_weight * litres
             for litres in (stages.idle_l, stages.l_per_kw, stages.start_l)
         )
-        self.lowest_kw, self.highest_kw = self.load_range()
+        self.range_kw = self.load_range()
+        self.lowest_kw, self.highest_kw = self.range_kw
+        self.unbounded_kw = 2 * (self.highest_kw - self.lowest_kw)
+        self.unbounded_kw += 1e3 * len(descent.all_cars) * descent.car_kw
+        self.lowest, highest = (stages.usable_kw[:-1] + USABLE_TOLERANCE_KW).searchsorted(
+            self.range_kw
+        )
+        self.free = (highest > self.lowest).nonzero()[0].copy()
+        """The slots in which the cars can change how many sets are needed."""
+        self.moves = MOVES_PER_SLOT * max(len(self.free), 5)
+        if not len(self.free):  # More sets than needed can still pay, if they burn less per kWh.
+            self.free = np.arange(len(highest))
+        per_kw = self.per_kw.tolist()
+        mean_per_kw = sum(per_kw) / len(per_kw)
+        self.probed = np.array([*{*(PROBED_PRICES * mean_per_kw).tolist(), *per_kw}])
         self.cuts: list[tuple[float, Floats]] = []
         self.misses = self.tries = 0
         """Runs that found no promising path in a row, and proposals since the last gain."""
-        self.most_misses, self.most_tries = (5, 40) if descent.clock.left() == np.inf else (8, 100)
+        self.most_misses, self.most_tries = (3, 40) if descent.clock.left() == np.inf else (8, 100)
         self.promising = True
         """Whether the cuts may still point to a better path."""
+        self.stretches = np.zeros((4, LAZY_STRETCHES))
+        self.too_tight = False
+        """Whether any proposed path has proved dearer than predicted."""
         self.served = False
+        self.path = self.lowest
+        """The last path that was fixed."""
         self.incumbent = np.inf
         self.warm_start: State | None = None
-        self.temperature = (
+        self.set_cost = (
             float(np.diff(self.idle + self.starts / 2).max(initial=0.0)) or descent.spread
         )
+        """Roughly what one more set costs for one slot."""
         # Start from a flat load, which suits most stations.
         width_kw = float(np.ptp(model.net_kw)) + 10 * descent.car_kw
         descent.costs = model.costs._replace(
-            square=model.costs.square + float(self.per_kw.max()) / 8 / width_kw,
-            linear=model.costs.linear + self.per_kw.mean(),
+            square=model.costs.square + max(per_kw) / 8 / width_kw,
+            linear=model.costs.linear + mean_per_kw,
         )
         self.free_path()
 
-    def load_range(self) -> tuple[Floats, Floats]:
-        """No plan's load lies outside these."""
+    def load_range(self) -> Floats:
+        """[lowest | highest, slot]. No plan's load lies outside these."""
         model, problem = self.descent.model, self.descent.model.problem
-        cars, slot = model.fleet.cars, np.arange(model.shape[1])
-        present = (cars["first"][:, None] <= slot) & (slot < cars["last"][:, None])
-        caps_kw = model.fleet.profiles[cars["profile"], CHARGE_CAP]
-        own_kw = present * np.array(
-            [np.minimum(caps_kw, cars["max_kw"][:, None]), present * cars["discharge_kw"][:, None]]
-        )
         # Sum up the tree, deepest supplies first, each passing on no more than its limit.
         rows = {supply.id: row for row, supply in enumerate(problem.supplies)}
         root = len(rows)
@@ -77,9 +106,9 @@ class Commitment:
             rows.get(supply.parent or "", root) if supply.parent is not None else root
             for supply in problem.supplies
         ]
-        flow_kw = np.zeros((root + 1, 2, len(slot)))
+        flow_kw = np.zeros((root + 1, 2, model.shape[1]))
         homes = [root if car.supply is None else rows[car.supply] for car in problem.vehicles]
-        np.add.at(flow_kw, homes, own_kw.swapaxes(0, 1))
+        add_reach(model.fleet, np.array(homes), flow_kw)
 
         def depth(row: int) -> int:
             return 0 if row == root else 1 + depth(parents[row])
@@ -87,16 +116,20 @@ class Commitment:
         for row in sorted(range(root), key=depth, reverse=True):
             flow_kw[parents[row]] += np.minimum(flow_kw[row], problem.supplies[row].limit_kw)
         island_caps = model.shared.upper[root : len(model.shared.upper) - len(problem.limits)]
-        up_kw = np.vstack([flow_kw[root, 0], island_caps]).min(axis=0)
-        return model.net_kw - flow_kw[root, 1], model.net_kw + up_kw
+        up_kw = flow_kw[root, 0]
+        for cap_kw in island_caps:
+            up_kw = np.minimum(up_kw, cap_kw)
+        return np.array([model.net_kw - flow_kw[root, 1], model.net_kw + up_kw])
 
     @cached_property
     def energy_bounds(self) -> tuple[Floats, Floats]:
         """The most that batteries can gain in each slot and stage, and the least that they must
         gain over each stretch of slots. That rules out most infeasible paths cheaply."""
         model = self.descent.model
-        (count, slots), cars = model.shape, model.fleet.cars
-        usable_kw = np.r_[self.stages.usable_kw[:-1] + USABLE_TOLERANCE_KW, np.inf]
+        cars = model.fleet.cars
+        count, slots = len(cars), int(cars["last"].max())
+        usable_kw = self.stages.usable_kw + USABLE_TOLERANCE_KW
+        usable_kw[-1] = np.inf
         room_kw = np.minimum(self.highest_kw[:, None], usable_kw) - model.net_kw[:, None]
         gains = np.minimum(room_kw * cars["gain"].max(), room_kw * cars["loss"].min())
         if max(count, 1000) * slots**2 > MOST_STRETCHES:
@@ -107,21 +140,26 @@ class Commitment:
 
     def free_path(self) -> None:
         """Allow any load."""
-        descent = self.descent
-        descent.rows.upper[:2] = (
-            2 * (self.highest_kw - self.lowest_kw) + 1e3 * len(descent.all_cars) * descent.car_kw
-        )
+        self.descent.rows.upper[:2] = self.unbounded_kw
 
     def fix_path(self, path: Ints) -> None:
         descent, stages, net_kw = self.descent, self.stages, self.descent.model.net_kw
-        self.free_path()
+        self.path = path
         capped = path < len(stages.usable_kw) - 1
-        descent.rows.upper[CAP, capped] = (stages.usable_kw[path] - net_kw)[capped]
+        room_kw, per_kw = stages.usable_kw[path] - net_kw, self.per_kw[path]
+        descent.rows.upper[CAP] = np.where(capped, room_kw, self.unbounded_kw)
         descent.rows.upper[LEAST] = net_kw - stages.least_kw[path]
         # Below the least load, a kW less saves nothing: the row's price cancels that of the fuel.
-        descent.rows.ceiling[LEAST] = self.per_kw[path].min()
+        descent.rows.ceiling[LEAST] = per_kw.min()
         costs = descent.model.costs
-        descent.costs = costs._replace(linear=costs.linear + self.per_kw[path])
+        descent.costs = costs._replace(linear=costs.linear + per_kw)
+
+    def widen_path(self) -> None:
+        """Start each set of the fixed path one slot sooner, and stop it one slot later."""
+        path = self.path.copy()
+        path[1:] = np.maximum(path[1:], self.path[:-1])
+        path[:-1] = np.maximum(path[:-1], self.path[1:])
+        self.fix_path(path)
 
     def path_of(self, state: State) -> Ints:
         return evaluator.running_stages(self.stages, state.load)[1]
@@ -140,7 +178,7 @@ class Commitment:
         if served == self.served:
             self.cuts.append((constant, table))
         path = np.empty(len(table), np.int64)
-        least = evaluator.cheapest_path(table.copy(), self.starts, self.stages.running, path)
+        least = cheapest_path(table.copy(), self.starts, self.stages.running, path)
         return DualBound(constant + least, self.descent.shortfall_price, served)
 
     def cut(self, state: State, served: bool) -> tuple[float, Floats]:
@@ -153,48 +191,62 @@ class Commitment:
         price = evaluator.smooth_slope(descent.costs, state.load)
         price += state.price[CAP] - state.price[LEAST]
         price -= evaluator.smooth_slope(model.costs, state.load)
-        probed = np.r_[PROBED_PRICES * self.per_kw.mean(), np.unique(self.per_kw)]
-        probes = np.zeros((2, len(probed) + 1, len(price)))
-        probes[0, 1:] = probed[:, None] - price
+        probes = np.zeros((2, len(self.probed) + 1, len(price)))
+        probes[0, 1:] = self.probed[:, None] - price
         constant = descent.fleet_dual(state, served, probes) + descent.tangent(
             model.costs, state.load
         )
-
-        usable_kw = np.r_[stages.usable_kw[:-1] + USABLE_TOLERANCE_KW, np.inf]
-        low_kw, high_kw = self.lowest_kw[:, None], np.minimum(self.highest_kw[:, None], usable_kw)
-        # The station's cost is piecewise linear, so its least lies at an end or at the kink.
-        loads_kw = np.array(
-            np.broadcast_arrays(low_kw, high_kw, np.clip(stages.least_kw, low_kw, high_kw))
+        table = np.empty((len(price), len(self.starts)))
+        fill_cut(
+            stages,
+            model.fuel_weight,
+            model.net_kw,
+            self.range_kw,
+            price,
+            probes,
+            self.set_cost,
+            table,
         )
-        burn = self.idle + self.per_kw * np.maximum(loads_kw, stages.least_kw)
-        paid = (price + probes[0])[:, None, :, None] * (loads_kw - model.net_kw[:, None])
-        table = ((burn - paid).min(axis=1) + probes[1, :, :, None]).max(axis=0)
-        barred = table[:, -1:] + 1e3 * (self.temperature + np.ptp(table, axis=1).max())
-        return constant, np.where(low_kw > high_kw, barred, table)
+        return constant, table
 
     def predict(self, cut: tuple[float, Floats], path: Ints) -> float:
-        started = np.diff(self.starts[path], prepend=self.starts[self.stages.running])
+        starts = self.starts[path]
+        started = np.maximum(starts[1:] - starts[:-1], 0).sum()
+        started += max(starts[0] - self.starts[self.stages.running], 0)
         along = cut[1][np.arange(len(path)), path].sum()
-        return float(cut[0] + along + np.maximum(started, 0).sum())
+        return float(cut[0] + along + started)
 
     def propose(self, best: Candidate, other: Candidate) -> tuple[Ints, float]:
-        cuts = self.cuts[-MOST_CUTS:]
-        sums = np.array([[constant for constant, _ in cuts]] * 2)
-        tables = np.stack([table for _, table in cuts], axis=-1)
-        paths = np.array([self.path_of(best.state), self.path_of(other.state)] * 2)
-        random = self.descent.random
-        temperature, seed = (
-            self.temperature * random.uniform(0.05, 0.4),
-            int(random.integers(2**31)),
+        """The path that the cuts rate best, searched from `best`'s, and that rating."""
+        descent, slots = self.descent, self.descent.model.shape[1]
+        constants, tables = zip(*self.cuts[-MOST_CUTS:], strict=True)
+        cuts, gains = np.array(tables).transpose(1, 2, 0).copy(), self.energy_bounds[0]
+        # Many paths burn the same. Once one has proved too tight, prefer those with more room.
+        bonus = np.zeros_like(gains)
+        if self.too_tight and not self.misses:
+            bonus = gains - gains[:, -1:]
+            step_kwh = (gains[:, 1:] - gains[:, :-1]).max(initial=1e-9)
+            bonus *= ROOM_BONUS * self.set_cost / step_kwh
+            cuts -= bonus[:, :, None]
+        master = Master(
+            cuts,
+            np.array(constants),
+            self.starts,
+            self.stages.running,
+            *self.energy_bounds,
+            best.missing_kwh + 1e-6,
+            self.lowest,
+            self.free,
         )
-        affordable = self.descent.clock.left() / (SECONDS_PER_MOVE_AND_SLOT * len(tables))
-        moves = int(max(min(MOVES * (1 + self.misses), affordable), 1))
-        gains, needs = self.energy_bounds
-        room = gains, needs - best.missing_kwh - 1e-6, np.zeros(len(gains) + 1)
-        value = anneal(
-            tables, sums, self.starts, self.stages.running, *room, paths, temperature, moves, seed
-        )
-        return paths[0], value
+        paths = np.empty((5, slots), np.int64)
+        paths[0] = self.path_of(best.state)
+        paths[1] = paths[0] if other is best else self.path_of(other.state)
+        temperature = self.set_cost * descent.random.uniform(0.05, 0.4)
+        wanted = self.moves * (1 + self.misses * (len(tables) > FEW_CUTS))
+        moves = int(max(min(wanted, descent.clock.left() / SECONDS_PER_MOVE), 1))
+        memory = np.empty((2, len(tables))), self.stretches, np.zeros(slots + 1)
+        value = anneal(master, paths, *memory, temperature, moves, descent.stream)
+        return paths[0], value + float(bonus[np.arange(slots), paths[0]].sum())
 
     def explore(
         self, best: Candidate, other: Candidate, allowed: float
@@ -219,20 +271,22 @@ class Commitment:
         self.misses = 0
         self.fix_path(path)
         relaxation = Relaxation(descent, copy_of(self.warm_start))
-        relaxation.rho, relaxation.least_rho = descent.rho * 3, descent.rho
+        relaxation.rho, relaxation.least_rho = descent.rho * PATH_RHO, descent.rho
         relaxation.state.price[:2] *= path == self.path_of(self.warm_start)
-        for attempt in range(3):
+        most = min(self.incumbent - allowed, predicted - slack + MOST_SURPRISE * self.set_cost)
+        for attempt in range(CUTS_PER_PATH):
             if attempt:  # The next cut for this path is tighter, and replaces the last.
                 self.cuts.pop()
-            relaxation.iterate(allowed, 10)
+            relaxation.iterate(allowed, SWEEPS_PER_CUT)
             if descent.clock.left() <= 0:
                 return None
             self.bounds.append(self.dual_bound(relaxation, self.served))
             value = self.predict(self.cuts[-1], path) - slack
-            if value > self.incumbent - allowed or relaxation.converged(allowed):
+            if value > most:
+                self.too_tight = True
+                return None
+            if relaxation.converged(allowed) and relaxation.excess_kw <= PATH_KEPT * descent.car_kw:
                 break
-        if value > self.incumbent - allowed:
-            return None
         self.forbid(path, self.incumbent + slack)
         if relaxation.converged(allowed):
             self.warm_start = relaxation.state
@@ -240,6 +294,6 @@ class Commitment:
 
     def forbid(self, path: Ints, value: float) -> None:
         """Add a no-good cut: it gives this one path this value, and says nothing of any other."""
-        table = np.full((len(path), len(self.starts)), -1e3 * self.temperature)
+        table = np.full((len(path), len(self.starts)), -1e3 * self.set_cost)
         table[np.arange(len(path)), path] = 0.0
         self.cuts.append((value - self.predict((0.0, table), path), table))

@@ -32,8 +32,9 @@ from optimizer.kernels.layout import (
     State,
 )
 from optimizer.kernels.measure import CHANGES, SHORTFALL_KWH, tally
+from optimizer.kernels.multipliers import Iterated, PriceUpdate, relax, update_prices
 from optimizer.kernels.prepare import link_rows
-from optimizer.kernels.sweep import PriceUpdate, assign, sweep, update_prices
+from optimizer.kernels.sweep import assign, sweep
 from optimizer.kernels.valley import BELOW_MINIMUM, FAIR_RISE
 from optimizer.model import Model
 from optimizer.problem import Floats
@@ -115,7 +116,10 @@ class CoordinateDescent:
         self.bands = 2 if model.fuel_weight else 0
         self.rows = rows_of(model, self.bands)
         self.random = np.random.Generator(np.random.SFC64(seed))
+        self.stream = np.array([seed % 2**63])
+        """The state of the kernels' random numbers."""
         self.all_cars = np.arange(model.shape[0])
+        self.order = self.all_cars.copy()
         self.previous = np.zeros((0, model.shape[1]))
         self.sweep_settings = np.zeros(1, SETTINGS)
         self.responses = 0
@@ -180,24 +184,14 @@ class CoordinateDescent:
         )
 
     def shuffled(self) -> Ints:
-        return self.random.permutation(self.all_cars)
+        order = self.all_cars.copy()
+        self.random.shuffle(order)
+        return order
 
     def assign(self, state: State, which: Ints, source: Floats) -> None:
         assign(self.model.fleet, self.rows, state, which, source, SCRATCH.subproblems)
 
-    def sweep(
-        self,
-        state: State,
-        mode: int,
-        order: Ints,
-        *,
-        rho: float = 0.0,
-        margin_kw: float = 0.0,
-        served: bool = False,
-        probes: Floats = NO_PROBES,
-        optional: bool = False,
-    ) -> float:
-        """Once time is up, an `optional` sweep stops and any other skips its costly methods."""
+    def configure(self, mode: int, rho: float, margin_kw: float, served: bool) -> None:
         within, plain = mode >= REPAIR, mode in (RELAX, BOUND)
         damping = self.spread / self.car_kw * DAMPING[mode]
         if mode != BOUND:  # The objective's own curvature serves as well.
@@ -214,6 +208,49 @@ class CoordinateDescent:
             self.move_penalty,
             0.5 if plain else self.random.uniform(0.2, 0.8),
         )
+
+    def relax(
+        self,
+        state: State,
+        rho: float,
+        least_rho: float,
+        sweep_range: tuple[int, int],
+        tolerances: tuple[float, float],
+    ) -> Iterated:
+        """Sweeps of convex best responses and price updates: see `kernels.multipliers.relax`."""
+        self.configure(RELAX, rho, 0.0, False)
+        most_rho = self.shortfall_price * self.model.hours / self.car_kw
+        iterated = relax(
+            self.fleet,
+            self.rows,
+            self.costs,
+            state,
+            self.order,
+            self.sweep_settings,
+            SCRATCH.subproblems,
+            self.stream,
+            sweep_range,
+            (least_rho, most_rho),
+            tolerances,
+            self.car_kw,
+        )
+        self.responses += iterated[0] * len(self.order)
+        return iterated
+
+    def sweep(
+        self,
+        state: State,
+        mode: int,
+        order: Ints,
+        *,
+        rho: float = 0.0,
+        margin_kw: float = 0.0,
+        served: bool = False,
+        probes: Floats = NO_PROBES,
+        optional: bool = False,
+    ) -> float:
+        """Once time is up, an `optional` sweep stops and any other skips its costly methods."""
+        self.configure(mode, rho, margin_kw, served)
         table = SCRATCH.table[:0] if probes.size else SCRATCH.table
         total = 0.0
         self.responses += len(order)

@@ -6,15 +6,13 @@ from numpy.typing import ArrayLike
 from optimizer import gensets
 from optimizer.kernels import measure
 from optimizer.kernels.causes import OWN_CAUSES, find_causes
-from optimizer.kernels.compiler import kernel
 from optimizer.kernels.layout import Costs, Ints
 from optimizer.kernels.measure import CHANGES, FED_BACK_KW, PAID, SHORTFALL_KWH
 from optimizer.kernels.prepare import fastest_charge
+from optimizer.kernels.stages import least_litres
 from optimizer.model import Model, build_model, per_slot
 from optimizer.problem import Evaluation, Floats, Problem
 from readers.errors import InputError
-
-cheapest_path = kernel(gensets.cheapest_path)
 
 
 def evaluate(problem: Problem, power_kw: ArrayLike) -> Evaluation:
@@ -69,8 +67,8 @@ def totals_of(model: Model, power: Floats) -> Floats:
 def running_stages(stages: gensets.Stages, load_kw: Floats) -> tuple[float, Ints]:
     """The least litres for this load, and the stage in each slot that gives them."""
     path = np.empty(len(load_kw), np.int64)
-    burn = gensets.burn_table(stages, load_kw)
-    return cheapest_path(burn, stages.start_l, stages.running, path), path
+    table = np.empty((len(load_kw), len(stages.start_l)))
+    return least_litres(stages, load_kw, table, path), path
 
 
 def smooth_cost(costs: Costs, load_kw: Floats) -> float:

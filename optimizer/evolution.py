@@ -85,7 +85,7 @@ class Population:
             return
         path, relaxation = found
         # Rounding may exceed a tight path by a fraction of a kW. Then try another margin.
-        for margin in (1.0, 0.0, 0.3, 0.0, 3.0, 0.1):
+        for margin in (1.0, 0.0):
             commitment.fix_path(path)
             child = self.rounding(relaxation, margin)
             self.admit(child)
@@ -134,10 +134,16 @@ class Population:
     def finish(self, state: State) -> Candidate:
         descent = self.descent
         candidate = descent.evaluate(state)
-        if candidate.disutility_kwh and self.commitment:  # Another set is better than a short car.
-            self.commitment.free_path()
-            descent.sweep(state, FIT, descent.avoidable_kwh(candidate.totals).nonzero()[0])
-            candidate = descent.evaluate(state)
+        if not self.commitment:
+            return candidate
+        # Running sets for longer is better than a short car, and so is starting another.
+        for loosen in (self.commitment.widen_path, self.commitment.free_path):
+            if candidate.disutility_kwh:
+                loosen()
+                descent.sweep(
+                    state, FIT, descent.avoidable_kwh(candidate.totals).nonzero()[0].copy()
+                )
+                candidate = descent.evaluate(state)
         return candidate
 
     def polish(self, parent: Candidate) -> Candidate:

@@ -7,15 +7,14 @@ import numpy as np
 
 from optimizer import evaluator
 from optimizer.descent import SAME_KWH, Candidate, CoordinateDescent
-from optimizer.kernels.layout import BIG, RELAX, State
+from optimizer.kernels.layout import BIG, State
 from optimizer.kernels.measure import CHANGES
+from optimizer.kernels.multipliers import NEARLY_KEPT
 
 MOST_SWEEPS = 200
 MOST_MOMENTUM = 0.9
 LEAST_RHO = 0.05
 """As a share of the first rho. Many limits that bind together converge best with a small one."""
-NEARLY_KEPT = 0.1
-"""A limit's excess, as a share of one car's power, that rounding can be left to remove."""
 FAIR_PRICE_FACTOR = 20
 """Raises the price of a missing kWh for fair sharing, so that the objective cannot skew shares."""
 FAIR_RHO = 1e-3
@@ -53,31 +52,37 @@ class Relaxation:
         self.before = state.power
         self.shortfall_kwh = 0.0
 
-    def step(self) -> None:
+    def step(
+        self, least: int = 1, most: int = 1, residual: float = BIG, quiet: float = BIG
+    ) -> None:
+        """Sweep `least` times, and then up to `most` times until converged.
+
+        That is when the residual is within `residual`, and progress x rho within `quiet`. It may
+        return sooner, after one sweep or more, so that the caller can look at the clock.
+        """
         descent, state = self.descent, self.state
-        if descent.costs.ramp and self.sweeps:
-            # Slow swings of the load cost little ramp, so they settle slowly without momentum.
-            power = state.power.copy()
-            momentum = min((self.sweeps - 1) / (self.sweeps + 2), MOST_MOMENTUM)
-            descent.assign(state, descent.all_cars, power + momentum * (power - self.before))
-            self.before = power
-        progress = descent.sweep(state, RELAX, descent.shuffled(), rho=self.rho)
-        self.excess_kw, slackness, movement, self.priced = descent.update_prices(state, self.rho)
-        self.progress, self.residual = progress, progress + slackness
-        self.sweeps += 1
-        # Residual balancing: adapt rho so that power and prices converge at the same pace.
-        if movement > 2 * progress and self.excess_kw > descent.car_kw / 100:
-            most_rho = descent.shortfall_price * descent.model.hours / descent.car_kw
-            self.rho = min(self.rho * 2, most_rho)
-        elif progress > 4 * movement:
-            self.rho = max(self.rho / 2, self.least_rho)
+        if descent.clock.left() < math.inf:
+            most = min(most, max(4 * descent.batch // len(descent.all_cars), 1))
+        if descent.costs.ramp:
+            most = 1
+            if self.sweeps:
+                # Slow swings of the load cost little ramp, so they converge slowly without momentum.
+                power = state.power.copy()
+                momentum = min((self.sweeps - 1) / (self.sweeps + 2), MOST_MOMENTUM)
+                descent.assign(state, descent.all_cars, power + momentum * (power - self.before))
+                self.before = power
+        sweeps, self.rho, self.progress, self.residual, self.excess_kw, self.priced = descent.relax(
+            state, self.rho, self.least_rho, (least, most), (residual, quiet)
+        )
+        self.sweeps += sweeps
 
     def converged(self, tolerance: float) -> bool:
         return self.residual <= tolerance and self.excess_kw <= self.descent.car_kw * NEARLY_KEPT
 
     def iterate(self, tolerance: float, most_sweeps: int) -> None:
-        for _ in range(most_sweeps):
-            self.step()
+        until = self.sweeps + most_sweeps
+        while self.sweeps < until:
+            self.step(1, until - self.sweeps, tolerance)
             if self.converged(tolerance) or self.descent.clock.left() < 0:
                 return
 
@@ -94,13 +99,11 @@ class Relaxation:
         descent.fair, descent.shortfall_price = True, descent.shortfall_price * FAIR_PRICE_FACTOR
         self.rho = self.least_rho = FAIR_PRICE_FACTOR * price_per_kw / descent.car_kw * FAIR_RHO
         keep_seconds = min(descent.clock.left(), BIG) / 2
-        tolerance = descent.shortfall_price * shortfall_kwh * FAIR_TOLERANCE
-        for _ in range(MOST_FAIR_SWEEPS):
-            if descent.clock.left() <= keep_seconds:
-                break
-            self.step()
-            quiet = self.progress <= tolerance * self.least_rho / self.rho
-            if quiet and self.converged(math.inf):
+        quiet = descent.shortfall_price * shortfall_kwh * FAIR_TOLERANCE * self.least_rho
+        until = self.sweeps + MOST_FAIR_SWEEPS
+        while self.sweeps < until and descent.clock.left() > keep_seconds:
+            self.step(1, until - self.sweeps, quiet=quiet)
+            if self.progress * self.rho <= quiet and self.converged(math.inf):
                 break
         self.shortfall_kwh = self.standing()[1]
 
@@ -141,8 +144,10 @@ class Relaxation:
         best = DualBound(-math.inf, descent.shortfall_price, False)
         next_look, next_review, reviewed = 0, FIRST_REVIEW, math.inf
         had_seconds = clock.left()
+        near = 0.0
         while True:
-            self.step()
+            until = min(next_review, MOST_SWEEPS) if self.sweeps else 1
+            self.step(next_look - self.sweeps, until - self.sweeps, near)
             late = self.sweeps >= MOST_SWEEPS
             if had_seconds < math.inf:  # Leave time to bound, round and polish.
                 spent_seconds = had_seconds - clock.left()
@@ -150,9 +155,8 @@ class Relaxation:
                 keep_seconds = max(needed_seconds, had_seconds / 2) if self.sweeps > 1 else 0.0
                 late |= clock.left() < keep_seconds
             smooth = descent.model.constant + evaluator.smooth_cost(descent.costs, state.load)
-            converged = self.sweeps >= next_look and self.converged(
-                gap * descent.gain_scale(smooth) * 4
-            )
+            near = gap * descent.gain_scale(smooth) * 4
+            converged = self.sweeps >= next_look and self.converged(near)
             if not (late or converged or self.sweeps == next_review):
                 continue
             objective, shortfall_kwh = self.standing()

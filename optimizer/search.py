@@ -7,6 +7,7 @@ import numpy as np
 from optimizer.commitment import Commitment
 from optimizer.descent import Candidate, CoordinateDescent, copy_of
 from optimizer.evolution import Population
+from optimizer.fairness import share_shortfall
 from optimizer.kernels.layout import BIG, State
 from optimizer.model import Model
 from optimizer.relaxation import DualBound, Relaxation
@@ -27,6 +28,8 @@ MOST_SMOOTHED = 700
 POLISHES = 2
 PATIENCE = 4
 """Generations without a worthwhile gain before the search gives up."""
+FUEL_PATIENCE = 1
+"""The same for fuel, once no path is promising: with the path fixed there is little to gain."""
 MOST_SWEEPS = 1200
 """The effort that stands in for a budget when there is none."""
 
@@ -78,8 +81,12 @@ class Search:
         smoothable = descent.switches_both_ways and not self.commitment and slots <= MOST_SMOOTHED
         if smoothable and not self.done(population.best):
             self.bounds.append(self.relaxation.dual_bound_near(population.best))
+        # This comes before evolution too, so that a budget pays for it and evolution can keep it.
+        seed = share_shortfall(descent, population.best)
+        population.admit(seed)
+        before = population.best
         generations = self.evolve(population)
-        best = population.best
+        best = seed if population.best is before else share_shortfall(descent, population.best)
         return Found(best.state.power, self.bound(best.missing_kwh), generations)
 
     def relax(self, state: State) -> None:
@@ -154,9 +161,10 @@ class Search:
         most_responses = math.inf
         if request.generations is None and self.clock.left() == math.inf:
             most_responses = MOST_SWEEPS * len(descent.all_cars)
+        patience = FUEL_PATIENCE if self.commitment and not descent.fair else PATIENCE
         mark, stale, generation = population.best, 0, 0
         while generation != request.generations and descent.responses < most_responses:
-            if self.done(population.best) or (stale >= PATIENCE and request.gap):
+            if self.done(population.best) or (stale >= patience and request.gap):
                 break
             population.breed()
             generation += 1

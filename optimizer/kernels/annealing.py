@@ -1,159 +1,216 @@
-"""The search for how many generator sets run in each slot, on what cuts predict of the fuel."""
+"""The master problem of unit commitment, by simulated annealing: the path that cuts rate best.
+
+A path gives each slot's stage, which is the number of sets running less one.
+"""
 
 import math
+from typing import NamedTuple
 
-import numpy as np
-
-from optimizer.kernels.compiler import inner, kernel, span
-from optimizer.kernels.layout import BIG, CHARGE_CAP, DISCHARGE_CAP, Fleet, Ints
+from optimizer.kernels.compiler import inlined, inner, kernel, span
+from optimizer.kernels.layout import BIG, Ints
+from optimizer.kernels.randomness import draw, uniform
 from optimizer.problem import Floats
 
 
-@kernel
-def least_gains(fleet: Fleet, needs: Floats, scratch: Floats) -> None:
-    """Add to needs[a, b] the least that batteries must gain in slots a..b - 1, in any plan.
+class Master(NamedTuple):
+    """Minimise the starts' cost + max over j of (constants[j] + sum over t of cuts[t, path[t], j])."""
 
-    At best a car is as full as it can be at a, and as empty as it may be at b.
+    cuts: Floats
+    constants: Floats
+    starts: Floats
+    """The cost of starting all the sets of each stage."""
+    running: int
+    """The stage before the first slot."""
+    gains: Floats
+    """[slot, stage]: the most kWh that the batteries can gain."""
+    needs: Floats
+    """[a, b]: the least that they must gain in slots a..b - 1. It may be empty."""
+    excused_kwh: float
+    """By how much any stretch may fall short of its need."""
+    lowest: Ints
+    """For each slot, the lowest stage that can carry its load."""
+    free: Ints
+    """The slots in which the cars can change how many sets are needed. Moves begin there."""
+
+
+@inner
+def worst_stretch(master: Master, path: Ints, sound: Ints, so_far: Floats) -> tuple[int, int]:
+    """The slots a..b - 1 in which `path` leaves the batteries furthest short, or (0, 0) if none.
+
+    Looks only at stretches in which it runs fewer sets than the path `sound`.
     """
-    fullest, emptiest, spent = scratch[0], scratch[1], scratch[2]
-    slots = len(needs) - 1
-    for car in fleet.cars:
-        caps = fleet.profiles[car.profile]
-        for t in range(slots + 1):
-            fullest[t] = spent[t] = 0.0
-            emptiest[t] = min(fleet.stays[car.stay].bottom_kwh, 0.0)
-        number = car.stay
-        for t in range(car.first, slots):
-            while number + 1 < car.stay_end and t >= fleet.stays[number].depart:
-                number += 1
-            here = t < car.last
-            most_kwh = fullest[t] + min(car.max_kw, caps[CHARGE_CAP, t]) * car.gain * here
-            fullest[t + 1] = min(most_kwh, max(fleet.stays[number].top_kwh, 0.0))
-            spent[t + 1] = (
-                spent[t] + min(car.discharge_kw, caps[DISCHARGE_CAP, t]) * car.loss * here
-            )
-        for stay in fleet.stays[car.stay : car.stay_end]:
-            emptiest[stay.depart] = max(emptiest[stay.depart], stay.due_kwh)
-        for t in range(car.last - 1, car.first - 1, -1):
-            step_kwh = min(car.max_kw, caps[CHARGE_CAP, t]) * car.gain
-            emptiest[t] = max(emptiest[t], emptiest[t + 1] - step_kwh)
-        for t in range(slots):
-            emptiest[t + 1] = max(emptiest[t + 1], emptiest[t] - spent[t + 1] + spent[t])
-        for a in range(car.last):
-            row, full_kwh, before_kwh = needs[a], fullest[a], spent[a]
-            for b in span(a + 1, slots + 1):
-                row[b] += max(emptiest[b] - full_kwh, before_kwh - spent[b])
-
-
-@inner
-def lacks_energy(trial: Ints, path: Ints, gains: Floats, needs: Floats, so_far: Floats) -> bool:
-    """Whether some stretch in which `trial` runs fewer sets than `path` leaves too little room."""
-    first, last = len(path), -1
-    for t in range(len(path)):
-        so_far[t + 1] = so_far[t] + gains[t, trial[t]]
-        if trial[t] < path[t]:
+    first, last, end = len(path), -1, len(master.needs) - 1
+    for t in range(end):
+        so_far[t + 1] = so_far[t] + master.gains[t, path[t]]
+        if path[t] < sound[t]:
             first, last = min(first, t), t
-    for a in range(last, -1, -1):
-        row, least_kwh = needs[a], BIG
-        for b in span(max(a, first) + 1, len(so_far)):
-            least_kwh = min(least_kwh, so_far[b] - row[b])
-        if least_kwh < so_far[a]:
-            return True
-    return False
+    worst_kwh, start, stop = -master.excused_kwh, 0, 0
+    for a in range(last + 1):
+        row, lacking = master.needs[a], 0
+        for b in span(max(a, first) + 1, end + 1):
+            lacking += so_far[b] - row[b] < so_far[a] + worst_kwh
+        if lacking:
+            for b in range(max(a, first) + 1, end + 1):
+                if so_far[b] - row[b] - so_far[a] < worst_kwh:
+                    worst_kwh, start, stop = so_far[b] - row[b] - so_far[a], a, b
+    return start, stop
 
 
-@inner
-def start_cost(path: Ints, starts: Floats, running: int) -> float:
-    cost = 0.0
-    for stage in path:
-        cost += max(starts[stage] - starts[running], 0.0)
-        running = stage
+@inlined
+def mutate(master: Master, path: Ints, donor: Ints, stream: Ints) -> tuple[int, int]:
+    """Run one set more or fewer over a stretch, mostly at a run's end; or copy it from `donor`.
+
+    Returns the start and the stop of the slots that may have changed.
+    """
+    slots, width = len(path), len(master.free)
+    slot, way = master.free[draw(stream, width)], 2 * draw(stream, 2) - 1
+    length = 1 + int(uniform(stream) ** 3 * (width / 4))
+    kind = uniform(stream)
+    if kind < 0.7:  # Walk to the end of this run, and let the stage beyond spread back.
+        was = path[slot]
+        while 0 <= slot + way < slots and path[slot + way] == was:
+            slot += way
+        way = -way
+        if 0 <= slot - way < slots:
+            stage, start = path[slot - way], slot
+            length = slots if kind < 0.1 else length
+            while length and 0 <= slot < slots and path[slot] == was:
+                if stage < master.lowest[slot]:
+                    break
+                path[slot], slot, length = stage, slot + way, length - 1
+            return min(start, slot + 1), max(start + 1, slot)
+    stage = min(max(path[slot] + 2 * draw(stream, 2) - 1, 0), len(master.starts) - 1)
+    start, stop = (slot, slot + length) if way > 0 else (slot + 1 - length, slot + 1)
+    start, stop = max(start, 0), min(stop, slots)
+    for t in span(start, stop):
+        path[t] = donor[t] if kind > 0.97 else max(stage, master.lowest[t])
+    return start, stop
+
+
+@inlined
+def start_cost(master: Master, path: Ints, start: int, stop: int) -> float:
+    """Of the starts that slots start..stop - 1 have a part in."""
+    cost, before = 0.0, master.starts[path[start - 1] if start else master.running]
+    for t in span(start, min(stop + 1, len(path))):
+        cost += max(master.starts[path[t]] - before, 0.0)
+        before = master.starts[path[t]]
     return cost
 
 
-@inner
-def draw(count: int) -> int:
-    return int(np.random.random() * count)
+@inlined
+def copy_slots(source: Ints, target: Ints, start: int, stop: int) -> None:
+    for t in span(start, stop):
+        target[t] = source[t]
 
 
-@inner
-def mutate(path: Ints, donor: Ints, stages: int) -> None:
-    """Run one set more or fewer over a stretch, mostly at a run's end; or copy it from `donor`."""
-    slots = len(path)
-    slot, way = draw(slots), 2 * draw(2) - 1
-    length = 1 + int(np.random.random() ** 3 * (slots / 4))
-    kind = np.random.random()
-    if kind < 0.7:  # Walk to the end of this run, and let the stage beyond spread back.
-        while 0 <= slot + way < slots and path[slot + way] == path[slot]:
-            slot += way
-        if 0 <= slot + way < slots:
-            was, stage = path[slot], path[slot + way]
-            length = slots if kind < 0.1 else length
-            while length and 0 <= slot < slots and path[slot] == was:
-                path[slot], slot, length = stage, slot - way, length - 1
-            return
-        way = -way
-    stage = min(max(path[slot] + 2 * draw(2) - 1, 0), stages - 1)
-    while length and 0 <= slot < slots:
-        path[slot] = donor[slot] if kind > 0.97 else stage
-        slot, length = slot + way, length - 1
+@inlined
+def gain_over(master: Master, path: Ints, start: int, stop: int) -> float:
+    kwh = 0.0
+    for t in span(start, stop):
+        kwh += master.gains[t, path[t]]
+    return kwh
 
 
 @kernel
 def anneal(
-    cuts: Floats,
-    sums: Floats,
-    starts: Floats,
-    running: int,
-    gains: Floats,
-    needs: Floats,
-    so_far: Floats,
+    master: Master,
     paths: Ints,
+    sums: Floats,
+    stretches: Floats,
+    so_far: Floats,
     temperature: float,
     moves: int,
-    seed: int,
+    stream: Ints,
 ) -> float:
-    """Minimise starts + the largest over j of (sums[0, j] + sum over t of cuts[t, path[t], j]).
+    """Start from paths[0], leave the best path there, and return its value.
 
-    Batteries gain at most gains[t, stage] in a slot, and no stretch may fall short of `needs`.
-    Starts from paths[0] and leaves the best there. paths[1] is a second parent; the last two rows
-    of `paths` and the last of `sums` are scratch, as is the zeroed `so_far`.
+    paths[1] is a second parent. The other three rows of `paths`, the two of `sums` (one entry for
+    each cut) and the zeroed `so_far` are working memory.
+
+    Checking every stretch's energy is slow, so that is done only for a new best path. A stretch
+    that fails becomes a lazy constraint, which every later move must keep. The first two rows of
+    `stretches` hold their starts and stops from one run to the next, and begin as zeros; its other
+    two rows are working memory.
     """
-    np.random.seed(seed)
     best, donor, path, trial = paths[0], paths[1], paths[2], paths[3]
-    held, tried = sums[0], sums[1]
-    for t in range(len(path)):
-        path[t] = best[t]
-        for j in range(len(held)):
-            held[j] += cuts[t, path[t], j]
-    least = value = BIG
+    held, tried, cuts, slots = sums[0], sums[1], master.cuts, len(best)
+    begin, end, spare_kwh, after_kwh = stretches[0], stretches[1], stretches[2], stretches[3]
+    least = value = started = BIG
+    found, restart = 0, True
+    for k in range(len(end)):
+        found += end[k] > 0
     for move in range(moves):
-        for t in range(len(path)):
-            trial[t] = path[t]
-        for _ in range((1 + draw(2)) * (move > 0)):
-            mutate(trial, donor, cuts.shape[1])
+        if restart:
+            copy_slots(best, path, 0, slots)
+            copy_slots(best, trial, 0, slots)
+            started, value, restart = start_cost(master, path, 0, slots), -BIG, False
+            for j in range(len(held)):
+                held[j] = master.constants[j]
+            for t in range(slots):
+                for j in range(len(held)):
+                    held[j] += cuts[t, path[t], j]
+            for j in range(len(held)):
+                value = max(value, held[j] + started)
+            least = value
+            for k in range(min(found, len(begin))):
+                a, b = int(begin[k]), int(end[k])
+                needed_kwh = master.needs[a, b] - master.excused_kwh
+                spare_kwh[k] = max(gain_over(master, path, a, b) - needed_kwh, 0.0)
+
+        start, stop = slots, 0
+        for _ in range(1 + draw(stream, 2)):
+            low, high = mutate(master, trial, donor, stream)
+            start, stop = min(start, low), max(stop, high)
+        changed, count = paths[4], 0
+        for t in range(start, stop):
+            changed[count] = t
+            count += trial[t] != path[t]
+        if count == 0:
+            continue
         for j in range(len(held)):
             tried[j] = held[j]
-        for t in range(len(path)):
-            if trial[t] != path[t]:
-                new, old = cuts[t, trial[t]], cuts[t, path[t]]
-                for j in range(len(tried)):
-                    tried[j] += new[j] - old[j]
-        worst = -BIG
+        for slot in changed[:count]:
+            new, old = cuts[slot, trial[slot]], cuts[slot, path[slot]]
+            for j in range(len(tried)):
+                tried[j] += new[j] - old[j]
+        allowed = value - temperature * (1 - move / moves) * math.log(1 - uniform(stream))
+        over = 0
+        for j in range(len(tried)):
+            over += tried[j] > allowed
+        accepted, worst, starting = over == 0, -BIG, started
+        if accepted:
+            starting += start_cost(master, trial, start, stop) - start_cost(
+                master, path, start, stop
+            )
+            for j in range(len(tried)):
+                over += tried[j] + starting > allowed
+            accepted = over == 0
+        known = min(found, len(begin))
+        if accepted and known:
+            for k in range(known):
+                after_kwh[k] = spare_kwh[k]
+            for slot in changed[:count]:
+                step_kwh = master.gains[slot, trial[slot]] - master.gains[slot, path[slot]]
+                for k in range(known):
+                    after_kwh[k] += step_kwh if (begin[k] <= slot) & (slot < end[k]) else 0.0
+            for k in range(known):
+                over += after_kwh[k] < -1e-9
+            accepted = over == 0
+            for k in range(known * accepted):
+                spare_kwh[k] = after_kwh[k]
+        if not accepted:
+            copy_slots(path, trial, start, stop)
+            continue
         for j in range(len(tried)):
             worst = max(worst, tried[j])
-        allowed = value - temperature * (1 - move / moves) * math.log(1 - np.random.random())
-        if worst > allowed:
-            continue
-        worst += start_cost(trial, starts, running)
-        if worst <= allowed and not (
-            len(needs) and lacks_energy(trial, path, gains, needs, so_far)
-        ):
-            value, held, tried = worst, tried, held
-            for t in range(len(path)):
-                path[t] = trial[t]
-            if value < least:
+        value, started, held, tried = worst + starting, starting, tried, held
+        copy_slots(trial, path, start, stop)
+        if value < least - 1e-9 * abs(least):
+            a, b = worst_stretch(master, path, best, so_far)
+            if a == b:
                 least = value
-                for t in range(len(path)):
-                    best[t] = path[t]
+                copy_slots(path, best, 0, slots)
+            else:
+                k, found, restart = found % len(begin), found + 1, True
+                begin[k], end[k] = a, b
     return least

@@ -41,6 +41,12 @@ def inner(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     return cast(Callable[Arguments, Result], njit(no_cpython_wrapper=True)(function))
 
 
+def inlined(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Like `inner`, where passing the many arrays would cost more than the function's work."""
+    compiled = njit(no_cpython_wrapper=True, forceinline=True)(function)
+    return cast(Callable[Arguments, Result], compiled)
+
+
 ONE = np.uint64(1)
 """Keeps an index from `span` unsigned."""
 

@@ -132,5 +132,6 @@ SUBPROBLEM = record(
     real="gain loss min_kw max_kw present_kw shortfall_price change ramp damping share_per_kwh"
     " spare_kwh guess best_cost best_missed",
     per_slot="buy buy_curve buy_inverse sell sell_curve sell_inverse lowest highest low high"
-    " bottom top floor due lower upper level old power best scratch pin_slot pin_kwh",
+    " bottom top floor due lower upper level old power best scratch pin_slot pin_kwh"
+    " run_slope run_curve",
 )

@@ -10,25 +10,36 @@ from optimizer.kernels.rounding import slot_cost
 @inner
 def merge_runs(sub: Record) -> None:
     """Level neighbouring slots of `power` to their mean where that costs less than a change."""
-    runs = 0  # Run k starts at pin_slot[k] and has the power pin_kwh[k].
+    # Run k starts at pin_slot[k] and has the power pin_kwh[k]. At a power p of the same sign it
+    # costs run_slope[k] x p + run_curve[k] x p²/2, and p must lie within low[k]..high[k].
+    runs, last_due = 0, -1
     for t in range(sub.first, sub.last):
-        start, kw = t, sub.power[t]
+        start, kw, low_kw, high_kw = t, sub.power[t], sub.lowest[t], sub.highest[t]
+        slope = (sub.buy[t] if kw > 0 else sub.sell[t]) + sub.damping * sub.old[t]
+        curve = (sub.buy_curve[t] if kw > 0 else sub.sell_curve[t]) - sub.damping
         while runs and kw * sub.pin_kwh[runs - 1] > 0:
-            before, before_kw = int(sub.pin_slot[runs - 1]), sub.pin_kwh[runs - 1]
+            run = runs - 1
+            before, before_kw = int(sub.pin_slot[run]), sub.pin_kwh[run]
             mean_kw = (before_kw * (start - before) + kw * (t + 1 - start)) / (t + 1 - before)
+            both_low_kw, both_high_kw = max(low_kw, sub.low[run]), min(high_kw, sub.high[run])
             if abs(kw - before_kw) > TINY_KW:
-                extra = 0.0
-                for slot in span(before, t + 1):
-                    was_kw = before_kw if slot < start else kw
-                    extra += slot_cost(sub, slot, mean_kw) - slot_cost(sub, slot, was_kw)
-                    late = mean_kw < before_kw and slot < t and sub.due[slot] > -BIG
-                    if late or not sub.lowest[slot] <= mean_kw <= sub.highest[slot]:
-                        extra = BIG
+                late = mean_kw < before_kw and last_due >= before
+                if late or not both_low_kw <= mean_kw <= both_high_kw:
+                    break
+                extra = (mean_kw - kw) * (slope + curve * (mean_kw + kw) / 2)
+                between_kw = (mean_kw + before_kw) / 2
+                extra += (mean_kw - before_kw) * (
+                    sub.run_slope[run] + sub.run_curve[run] * between_kw
+                )
                 if extra + sub.ramp * 4 * (kw - before_kw) ** 2 >= sub.change:
                     break
-            start, kw, runs = before, mean_kw, runs - 1
+            start, kw, runs, low_kw, high_kw = before, mean_kw, run, both_low_kw, both_high_kw
+            slope, curve = slope + sub.run_slope[run], curve + sub.run_curve[run]
         sub.pin_slot[runs], sub.pin_kwh[runs] = start, kw
+        sub.run_slope[runs], sub.run_curve[runs] = slope, curve
+        sub.low[runs], sub.high[runs] = low_kw, high_kw
         runs += 1
+        last_due = t if sub.due[t] > -BIG else last_due
     stop = sub.last
     for run in range(runs - 1, -1, -1):
         start = int(sub.pin_slot[run])

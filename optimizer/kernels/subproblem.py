@@ -2,24 +2,56 @@
 
 import math
 
-from optimizer.kernels.compiler import inner, span
+from optimizer.kernels.compiler import inlined, span
 from optimizer.kernels.layout import (
     BIG,
     BOUND,
     CHARGE_CAP,
     DISCHARGE_CAP,
+    RELAX,
     REPAIR,
+    ROUND,
     SLOT_COST,
     TINY_KW,
     TINY_KWH,
     Costs,
+    Fleet,
     Record,
     Records,
+    Rows,
+    State,
 )
 from optimizer.problem import Floats
 
 
-@inner
+@inlined
+def set_subproblem(
+    sub: Record, fleet: Fleet, rows: Rows, costs: Costs, state: State, index: int, settings: Record
+) -> None:
+    car, mode = fleet.cars[index], settings.mode
+    bounding = mode == BOUND
+    sub.slots, sub.hard_limits = len(state.load), mode >= REPAIR
+    # The ramp's Hessian is at most 8 times the identity.
+    sub.ramp = 0.0 if bounding else costs.ramp
+    sub.damping = settings.damping + 8 * sub.ramp
+    curvature, rho = (0.0, 0.0) if bounding else (2 * costs.square, settings.rho)
+    set_battery(sub, car, fleet.stays, settings)
+    profile = fleet.profiles[car.profile]
+    set_objective(sub, car, profile, state.power[index], state.load, costs, curvature)
+    for link in rows.links[rows.link_start[index] : rows.link_start[index + 1]]:
+        usage, upper, ceiling = state.usage[link.row], rows.upper[link.row], rows.ceiling[link.row]
+        if mode >= REPAIR and ceiling >= BIG:
+            restrict_to_headroom(sub, link, usage, upper)
+        else:
+            price, row_rho = state.price[link.row], rho
+            if mode >= ROUND and ceiling < BIG:  # This row is a true cost, so smooth it less.
+                row_rho = max(rho, ceiling * 10 / max(car.max_kw, 1e-3))
+            add_limit_penalty(sub, link, usage, upper, price, ceiling, row_rho, settings.margin_kw)
+    finish_subproblem(sub, mode)
+    sub.guess, sub.change = state.level[index], costs.change + settings.change_penalty
+
+
+@inlined
 def set_battery(sub: Record, car: Record, stays: Records, settings: Record) -> None:
     sub.first, sub.last = car.first, car.last
     sub.gain, sub.loss = car.gain, car.loss
@@ -37,6 +69,8 @@ def set_battery(sub: Record, car: Record, stays: Records, settings: Record) -> N
     dues_hold = settings.mode != BOUND or settings.served
     step_kwh = car.min_kw * car.gain
     start, held_kwh = car.first, 0.0
+    if settings.mode == RELAX and not sub.nested:  # Then only the last slot's bounds are read.
+        start = car.last - 1
     for index in range(car.stay, car.stay_end):
         stay = stays[index]
         floor_kwh, upper_kwh = min(stay.bottom_kwh, held_kwh), max(stay.top_kwh, 0.0)
@@ -54,7 +88,7 @@ def set_battery(sub: Record, car: Record, stays: Records, settings: Record) -> N
             sub.lower[start - 1] = max(sub.lower[start - 1], aim_kwh)
 
 
-@inner
+@inlined
 def set_objective(
     sub: Record,
     car: Record,
@@ -83,7 +117,7 @@ def set_objective(
         sub.lowest[t] = -min(car.discharge_kw, profile[DISCHARGE_CAP, t])
 
 
-@inner
+@inlined
 def add_limit_penalty(
     sub: Record,
     link: Record,
@@ -115,7 +149,7 @@ def add_limit_penalty(
             sub.sell_curve[t] += curve * discharging**2
 
 
-@inner
+@inlined
 def restrict_to_headroom(sub: Record, link: Record, usage: Floats, upper: Floats) -> None:
     """Bound the car to the room that the others leave in this row.
 
@@ -131,7 +165,7 @@ def restrict_to_headroom(sub: Record, link: Record, usage: Floats, upper: Floats
             sub.lowest[t] = max(sub.lowest[t], -room / discharging)
 
 
-@inner
+@inlined
 def finish_subproblem(sub: Record, mode: int) -> None:
     for t in span(sub.first, sub.last):
         sub.buy_inverse[t] = 1 / sub.buy_curve[t]

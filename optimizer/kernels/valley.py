@@ -11,6 +11,8 @@ from optimizer.kernels.compiler import inner, span
 from optimizer.kernels.layout import BIG, TINY_KWH, Record
 
 EXACT_KWH = 1e-9
+EXACT_LEVEL = 1e-6
+"""As a share of the shortfall price."""
 # With fair sharing, the price of a car's next missing kWh rises with the share of its need that it
 # already lacks: from 1 x `shortfall_price` by up to FAIR_RISE, and by BELOW_MINIMUM more while it
 # is under its minimum charge. FAIR_RISE is less than a round trip through a battery loses, so no
@@ -159,6 +161,10 @@ def missing_at(sub: Record, level: float) -> float:
 @inner
 def lower_targets(sub: Record, level: float) -> None:
     """Lower the bounds to what can be had at this level."""
+    if not sub.nested:
+        reached_kwh = gain_at(sub, sub.first, sub.last, level)[0]
+        sub.lower[sub.last - 1] = min(sub.lower[sub.last - 1], reached_kwh)
+        return
     missing_at(sub, level)
     for t in span(sub.first, sub.last):
         sub.lower[t] = min(sub.lower[t], sub.scratch[t])
@@ -184,21 +190,29 @@ def penalty(sub: Record, missing_kwh: float) -> float:
 @inner
 def fair_level(sub: Record) -> float:
     """The level at which a kWh costs as much as a missing one: disutility's slope."""
-    under, over = sub.shortfall_price, sub.shortfall_price * (1 + FAIR_RISE + BELOW_MINIMUM)
-    for _ in range(20):
-        level = (under + over) / 2
+    price = sub.shortfall_price
+    under, over = price, price * (1 + FAIR_RISE + BELOW_MINIMUM)
+    level = sub.guess if under < sub.guess < over else price * (1 + FAIR_RISE / 10)
+    for step in range(60):  # Newton's method, with bisection as a safeguard.
+        gained_kwh, slope = gain_at(sub, sub.first, sub.last, level)
+        missing_kwh = max(sub.due[sub.last - 1] - gained_kwh, 0.0)
         if sub.nested:
             missing_kwh = missing_at(sub, level)
-        else:
-            gained_kwh = gain_at(sub, sub.first, sub.last, level)[0]
-            missing_kwh = max(sub.due[sub.last - 1] - gained_kwh, 0.0)
         share = sub.share_per_kwh * missing_kwh
         rise = FAIR_RISE * share / (1 + share)
         rise += BELOW_MINIMUM * (missing_kwh > sub.spare_kwh + TINY_KWH)
-        if level < sub.shortfall_price * (1 + rise):
+        excess = level - price * (1 + rise)
+        if abs(excess) <= price * EXACT_LEVEL:
+            return float(level)
+        if excess < 0:
             under = level
         else:
             over = level
+        if over - under <= price * EXACT_LEVEL:
+            break
+        level -= excess / (1 + price * FAIR_RISE * sub.share_per_kwh * slope / (1 + share) ** 2)
+        if not under < level < over or (step > 4 and step % 2):
+            level = (under + over) / 2
     return float(over)
 
 
@@ -209,6 +223,15 @@ def convex_response(sub: Record) -> None:
         sub.low[t], sub.high[t] = sub.lowest[t], sub.highest[t]
     if sub.hard_limits and sub.nested:
         lower_targets(sub, sub.shortfall_price * 1e3)
+    guess, end = sub.guess, sub.last - 1
+    if guess >= sub.shortfall_price and not sub.nested:
+        # It was short last time. If it still is, no level that meets its target need be sought.
+        level = fair_level(sub) if sub.fair else sub.shortfall_price
+        reached_kwh = gain_at(sub, sub.first, sub.last, level)[0]
+        if reached_kwh < sub.due[end] - TINY_KWH:
+            fill(sub, sub.first, sub.last, level)
+            sub.guess, sub.lower[end] = level, reached_kwh
+            return
     level = fill_valleys(sub, 0.0)
     if level > sub.shortfall_price:
         level = sub.guess = fair_level(sub) if sub.fair else sub.shortfall_price

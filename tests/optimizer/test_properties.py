@@ -6,8 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.planner_reference import convex, integer
-from optimizer import OBJECTIVES, check, evaluate, evaluator, plug_and_charge, solve, warm_up
-from optimizer.kernels import annealing, blame, measure, prepare, sweep
+from optimizer import OBJECTIVES, check, evaluate, plug_and_charge, solve, warm_up
+from optimizer.kernels import (
+    annealing,
+    causes,
+    energy_bounds,
+    measure,
+    multipliers,
+    prepare,
+    stages,
+    sweep,
+    transfers,
+)
 from tests.optimizer.support import random_problem
 
 
@@ -95,7 +105,8 @@ def test_no_on_off_plan_beats_the_bound():
 
 
 def test_warming_up_compiles_all_that_any_problem_needs():
-    modules = annealing, blame, measure, prepare, sweep, evaluator
+    modules = [annealing, causes, energy_bounds, measure, multipliers, prepare, stages]
+    modules += [sweep, transfers]
     kernels = {
         value
         for module in modules
