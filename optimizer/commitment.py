@@ -16,6 +16,7 @@ from optimizer.gensets import USABLE_TOLERANCE_KW
 from optimizer.kernels.annealing import Master, anneal
 from optimizer.kernels.energy_bounds import add_reach, least_gains
 from optimizer.kernels.layout import Ints, State
+from optimizer.kernels.randomness import between
 from optimizer.kernels.stages import cheapest_path, fill_cut
 from optimizer.problem import Floats
 from optimizer.relaxation import DualBound, Relaxation
@@ -241,7 +242,7 @@ class Commitment:
         paths = np.empty((5, slots), np.int64)
         paths[0] = self.path_of(best.state)
         paths[1] = paths[0] if other is best else self.path_of(other.state)
-        temperature = self.set_cost * descent.random.uniform(0.05, 0.4)
+        temperature = self.set_cost * between(descent.stream, 0.05, 0.4)
         wanted = self.moves * (1 + self.misses * (len(tables) > FEW_CUTS))
         moves = int(max(min(wanted, descent.clock.left() / SECONDS_PER_MOVE), 1))
         memory = np.empty((2, len(tables))), self.stretches, np.zeros(slots + 1)

@@ -31,11 +31,12 @@ from optimizer.kernels.layout import (
     Rows,
     State,
 )
-from optimizer.kernels.measure import CHANGES, SHORTFALL_KWH, tally
+from optimizer.kernels.measure import SHORTFALL_KWH, tally
 from optimizer.kernels.multipliers import Iterated, PriceUpdate, relax, update_prices
 from optimizer.kernels.prepare import link_rows
+from optimizer.kernels.randomness import between, shuffle
+from optimizer.kernels.scoring import exceeds, gains_by_stay, rows_changed, service
 from optimizer.kernels.sweep import assign, sweep
-from optimizer.kernels.valley import BELOW_MINIMUM, FAIR_RISE
 from optimizer.model import Model
 from optimizer.problem import Floats
 
@@ -115,7 +116,7 @@ class CoordinateDescent:
         self.model, self.fleet, self.costs = model, model.fleet, model.costs
         self.bands = 2 if model.fuel_weight else 0
         self.rows = rows_of(model, self.bands)
-        self.random = np.random.Generator(np.random.SFC64(seed))
+        self.seed = seed
         self.stream = np.array([seed % 2**63])
         """The state of the kernels' random numbers."""
         self.all_cars = np.arange(model.shape[0])
@@ -131,10 +132,20 @@ class CoordinateDescent:
         self.batch = 16 if self.switches_both_ways else 256
         """Cars between two looks at the clock: about a millisecond's work."""
         self.unreachable_kwh: Floats = cars["unreachable_kwh"]
-        self.share_per_kwh: Floats = cars["priority"] / np.maximum(cars["need_kwh"], 1e-3)
 
         self.baseline, load_kw = evaluator.baseline(model)
         self.set_scales(load_kw)
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """For the genetic operators. It is slow to make, and many solves never need it."""
+        return np.random.Generator(np.random.SFC64(self.seed))
+
+    @cached_property
+    def share_per_kwh(self) -> Floats:
+        """Each car's priority over its need."""
+        cars = self.fleet.cars
+        return np.asarray(cars["priority"] / np.maximum(cars["need_kwh"], 1e-3))
 
     @cached_property
     def parks(self) -> Ints:
@@ -185,7 +196,7 @@ class CoordinateDescent:
 
     def shuffled(self) -> Ints:
         order = self.all_cars.copy()
-        self.random.shuffle(order)
+        shuffle(self.stream, order)
         return order
 
     def assign(self, state: State, which: Ints, source: Floats) -> None:
@@ -206,7 +217,7 @@ class CoordinateDescent:
             margin_kw,
             0.0 if plain else self.change_penalty,
             self.move_penalty,
-            0.5 if plain else self.random.uniform(0.2, 0.8),
+            0.5 if plain else between(self.stream, 0.2, 0.8),
         )
 
     def relax(
@@ -275,12 +286,9 @@ class CoordinateDescent:
 
     def gained_kwh(self, power: Floats) -> Floats:
         """For each stay, the kWh that its car has gained by its end."""
-        cars = self.fleet.cars
-        so_far_kwh = np.zeros((len(power), power.shape[1] + 1))
-        steps_kwh = np.minimum(power * cars["gain"][:, None], power * cars["loss"][:, None])
-        steps_kwh.cumsum(axis=1, out=so_far_kwh[:, 1:])
-        departs: Ints = self.fleet.stays["depart"]
-        return so_far_kwh[self.owners, departs]
+        gained_kwh = np.empty(len(self.fleet.stays))
+        gains_by_stay(self.fleet, power, gained_kwh)
+        return gained_kwh
 
     @cached_property
     def owners(self) -> Ints:
@@ -300,8 +308,7 @@ class CoordinateDescent:
         return update_prices(self.rows, state, step, margin_kw)
 
     def overloaded(self, state: State) -> bool:
-        usage, upper = state.usage[self.bands :], self.rows.upper[self.bands :]
-        return bool(usage.size and (usage - upper).max() > FEASIBLE_KW)
+        return exceeds(state.usage, self.rows.upper, self.bands, FEASIBLE_KW)
 
     def repair(self, state: State) -> None:
         """Make any power feasible. Cars that have somewhere else to go give way first."""
@@ -342,12 +349,9 @@ class CoordinateDescent:
             totals = parent.totals.copy()
             tally(self.model.fleet, state.power, changed, totals)
         objective = score = evaluator.objective_of(self.model, state.load, totals)
-        score += self.change_penalty * float(totals[CHANGES].sum())
+        missing_kwh, disutility_kwh, changes = service(self.fleet.cars, totals)
+        score += self.change_penalty * changes
         if self.move_penalty:
-            score += self.move_penalty * int((state.power != self.previous).any(axis=1).sum())
-        missing_kwh, disutility_kwh = self.avoidable_kwh(totals), 0.0
-        if missing_kwh.sum() > SAME_KWH:
-            rise = missing_kwh - np.log1p(self.share_per_kwh * missing_kwh) / self.share_per_kwh
-            below = np.maximum(missing_kwh - self.model.fleet.cars["spare_kwh"], 0.0)
-            disutility_kwh = float((missing_kwh + FAIR_RISE * rise + BELOW_MINIMUM * below).sum())
-        return Candidate(state, totals, objective, float(missing_kwh.sum()), disutility_kwh, score)
+            score += self.move_penalty * rows_changed(state.power, self.previous)
+        disutility_kwh = disutility_kwh if missing_kwh > SAME_KWH else 0.0
+        return Candidate(state, totals, objective, missing_kwh, disutility_kwh, score)

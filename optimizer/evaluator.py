@@ -7,8 +7,9 @@ from optimizer import gensets
 from optimizer.kernels import measure
 from optimizer.kernels.causes import OWN_CAUSES, find_causes
 from optimizer.kernels.layout import Costs, Ints
-from optimizer.kernels.measure import CHANGES, FED_BACK_KW, PAID, SHORTFALL_KWH
+from optimizer.kernels.measure import CHANGES, SHORTFALL_KWH
 from optimizer.kernels.prepare import fastest_charge
+from optimizer.kernels.scoring import cars_cost, load_cost
 from optimizer.kernels.stages import least_litres
 from optimizer.model import Model, build_model, per_slot
 from optimizer.problem import Evaluation, Floats, Problem
@@ -73,11 +74,7 @@ def running_stages(stages: gensets.Stages, load_kw: Floats) -> tuple[float, Ints
 
 def smooth_cost(costs: Costs, load_kw: Floats) -> float:
     """The objective's terms in the load, but for fuel and a constant."""
-    cost = float(load_kw @ (costs.square * load_kw + costs.linear))
-    if costs.ramp:
-        steps = load_kw[1:] - load_kw[:-1]
-        cost += costs.ramp * float(steps @ steps)
-    return cost
+    return load_cost(load_kw, costs.square, costs.linear, costs.ramp)
 
 
 def smooth_slope(costs: Costs, load_kw: Floats) -> Floats:
@@ -92,9 +89,7 @@ def smooth_slope(costs: Costs, load_kw: Floats) -> Floats:
 
 def own_cost(model: Model, totals: Floats) -> float:
     """What the cars pay themselves: slot costs, wear and changes."""
-    sums = totals.sum(axis=1).tolist()
-    wear, change = model.costs.wear_per_kw, model.costs.change
-    return float(sums[PAID] + wear * sums[FED_BACK_KW] + change * sums[CHANGES])
+    return cars_cost(totals, model.costs.wear_per_kw, model.costs.change)
 
 
 def objective_of(model: Model, load_kw: Floats, totals: Floats) -> float:

@@ -9,6 +9,7 @@ from optimizer.commitment import Commitment
 from optimizer.descent import SAME_KWH, Candidate, CoordinateDescent, copy_of
 from optimizer.evaluator import totals_of
 from optimizer.kernels.layout import FIT, RESTORE, ROUND, State
+from optimizer.kernels.randomness import between
 from optimizer.relaxation import Relaxation
 
 SIZE = 5
@@ -56,14 +57,18 @@ class Population:
         self.members = sorted(self.members, key=self.rank)[: self.size]
 
     def tournament(self) -> Candidate:
-        return self.members[int(self.descent.random.random(3).min() * len(self.members))]
+        count = len(self.members)
+        return self.members[
+            int(min(between(self.descent.stream, 0.0, float(count)) for _ in range(3)))
+        ]
 
     def breed(self) -> None:
         """One generation. Operators that have lately beaten the best are drawn more often."""
         descent, commitment = self.descent, self.commitment
         if commitment and commitment.promising:
             for _ in range(CHILDREN):
-                self.recommit(commitment)
+                if commitment.promising:
+                    self.recommit(commitment)
             return
         for _ in range(CHILDREN):
             if descent.clock.left() <= 0:

@@ -64,7 +64,7 @@ class Model:
 def build_model(problem: Problem) -> Model:
     """Raises InputError, naming every fault."""
     cars, later_stays = validate(problem)
-    hours = problem.slot_minutes / 60
+    hours = float(problem.slot_minutes) / 60
     net_kw = np.array(problem.demand_kw, float) - per_slot(problem.pv_kw)
     given = problem.objective
     weights = {given: 1.0} if isinstance(given, str) else given
@@ -74,10 +74,10 @@ def build_model(problem: Problem) -> Model:
     level_kw = np.zeros(len(net_kw)) + per_slot(problem.level_kw)
     per_kwh = cost * per_slot(problem.price_per_kwh) + co2 * per_slot(problem.co2_kg_per_kwh)
     costs = Costs(
-        square=flatten + cost * problem.price_slope * hours,
+        square=float(flatten + cost * problem.price_slope * hours),
         linear=per_kwh * hours - 2 * flatten * level_kw,
         ramp=ramp,
-        wear_per_kw=problem.wear_per_kwh * hours,
+        wear_per_kw=float(problem.wear_per_kwh * hours),
         change=float(problem.change_cost),
     )
     stages = None
@@ -92,7 +92,7 @@ def build_model(problem: Problem) -> Model:
         weights=weights,
         costs=costs,
         constant=flatten * float(level_kw @ level_kw),
-        fuel_weight=fuel + co2 * problem.co2_kg_per_l if stages else 0.0,
+        fuel_weight=fuel + co2 * float(problem.co2_kg_per_l) if stages else 0.0,
         stages=stages,
     )
 

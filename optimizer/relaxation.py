@@ -10,6 +10,7 @@ from optimizer.descent import SAME_KWH, Candidate, CoordinateDescent
 from optimizer.kernels.layout import BIG, State
 from optimizer.kernels.measure import CHANGES
 from optimizer.kernels.multipliers import NEARLY_KEPT
+from optimizer.kernels.scoring import service
 
 MOST_SWEEPS = 200
 MOST_MOMENTUM = 0.9
@@ -20,6 +21,9 @@ FAIR_PRICE_FACTOR = 20
 FAIR_RHO = 1e-3
 FAIR_TOLERANCE = 1e-6
 MOST_FAIR_SWEEPS = 60
+SCARCE_KWH = 1e-3
+SCARCE_GAP = 10
+"""Times the gap, where cars go short. Fair sharing then costs the objective far more than that."""
 FIRST_REVIEW = 12
 """After this many sweeps, and each doubling of it, we ask whether the gap is still closing."""
 
@@ -114,7 +118,7 @@ class Relaxation:
         totals[CHANGES] = 0
         objective = descent.model.constant + evaluator.smooth_cost(descent.costs, state.load)
         objective += evaluator.own_cost(descent.model, totals)
-        return objective, float(descent.avoidable_kwh(totals).sum())
+        return objective, service(descent.fleet.cars, totals)[0]
 
     def dual_bound(self, served: bool) -> DualBound:
         """For the descent's costs, which are the model's unless the objective has fuel."""
@@ -165,6 +169,8 @@ class Relaxation:
             if dual_bound.bound(shortfall_kwh) > best.bound(shortfall_kwh):
                 best = dual_bound
             apart = objective + self.priced - best.bound(shortfall_kwh)
+            if shortfall_kwh > SCARCE_KWH and self.converged(math.inf):
+                late |= apart <= tolerance * SCARCE_GAP
             if late or (converged and apart <= tolerance) or self.converged(tolerance / 1e4):
                 return best, shortfall_kwh
             if self.sweeps == next_review:

@@ -10,10 +10,9 @@ from optimizer.evolution import Population
 from optimizer.fairness import share_shortfall
 from optimizer.kernels.layout import BIG, State
 from optimizer.model import Model
-from optimizer.relaxation import DualBound, Relaxation
+from optimizer.relaxation import SCARCE_KWH, DualBound, Relaxation
 from optimizer.solvers import Found, Request
 
-SCARCE_KWH = 1e-3
 FINEST_GAP = 1e-6
 RELAXED_SHARE = 0.4
 """Of the gap. The rest is for rounding, and for fewer changes of power."""
@@ -82,11 +81,15 @@ class Search:
         if smoothable and not self.done(population.best):
             self.bounds.append(self.relaxation.dual_bound_near(population.best))
         # This comes before evolution too, so that a budget pays for it and evolution can keep it.
-        seed = share_shortfall(descent, population.best)
+        seed = share_shortfall(descent, self.commitment, population.best)
         population.admit(seed)
         before = population.best
         generations = self.evolve(population)
-        best = seed if population.best is before else share_shortfall(descent, population.best)
+        best = (
+            seed
+            if population.best is before
+            else share_shortfall(descent, self.commitment, population.best)
+        )
         return Found(best.state.power, self.bound(best.missing_kwh), generations)
 
     def relax(self, state: State) -> None:
@@ -102,6 +105,7 @@ class Search:
         bound = min(dual_bound.bound(shortfall_kwh), 2 * abs(descent.baseline))
         self.allowed = self.gap * descent.gain_scale(bound)
         if shortfall_kwh > SCARCE_KWH:
+            self.clock.reserve(2 * self.setting_up)  # For the transfers that end the seed.
             relaxation.share_fairly(shortfall_kwh)
 
     def still_fair(self, previous: State) -> bool:

@@ -21,6 +21,7 @@ MAX_WEIGHTS = 2_000_000
 MAX_DEPTH = 32
 MAX_GENSETS = 32
 LARGEST = 1e12
+FLOAT = np.dtype(float)
 
 Range = tuple[float, float, str]
 ANY = (-LARGEST, LARGEST, "a finite number")
@@ -86,6 +87,8 @@ def is_number(value: object) -> bool:
 
 def table(items: Sequence[Any], names: tuple[str, ...]) -> Floats:
     """One row for each item, with NaN for what is no number."""
+    if not len(items):
+        return np.empty((0, len(names)))
     rows = list(map(attrgetter(*names), items))
     try:
         values = np.fromiter(chain.from_iterable(rows), float, len(rows) * len(names))
@@ -103,9 +106,8 @@ def wrong(place: str, value: object, allowed: Range) -> str:
     return f"{place} is {found}; give {allowed[2]}"
 
 
-def number_faults(place: str, value: object, allowed: Range) -> Iterator[str]:
-    if not within(value, allowed):
-        yield wrong(place, value, allowed)
+def number_faults(place: str, value: object, allowed: Range) -> list[str]:
+    return [] if within(value, allowed) else [wrong(place, value, allowed)]
 
 
 def series_faults(place: str, values: Any, slots: int, allowed: Range) -> Iterator[str]:
@@ -129,6 +131,17 @@ def series_faults(place: str, values: Any, slots: int, allowed: Range) -> Iterat
     if bad:
         more = f" (and in {len(bad) - 1} more slots)" if len(bad) > 1 else ""
         yield wrong(f"{place} in slot {bad[0]}", values[bad[0]], allowed) + more
+
+
+def all_sound(series: Sequence[Any], slots: int, allowed: Range) -> bool:
+    """A quick test of many series at once. If it fails, `series_faults` must look at each."""
+    given = [values for values in series if values is not None]
+    if not given:
+        return True
+    if not all(type(v) is np.ndarray and v.shape == (slots,) and v.dtype == FLOAT for v in given):
+        return False
+    values = np.concatenate(given)
+    return bool(allowed[0] <= values.min() and values.max() <= allowed[1])
 
 
 def id_faults(kind: str, items: Sequence[Any]) -> Iterator[str]:
@@ -179,7 +192,8 @@ def island_faults(problem: Problem, slots: int) -> Iterator[str]:
     yield from id_faults("gensets", problem.gensets)
     for unit in problem.gensets:
         for name, allowed in GENSET_RANGES.items():
-            yield from number_faults(f"genset {unit.id!r}: {name}", getattr(unit, name), allowed)
+            if not within(value := getattr(unit, name), allowed):
+                yield wrong(f"genset {unit.id!r}: {name}", value, allowed)
         if is_number(unit.min_kw) and is_number(unit.rated_kw) and unit.min_kw > unit.rated_kw:
             yield f"genset {unit.id!r}: min_kw is above rated_kw; lower it"
 
@@ -252,14 +266,16 @@ def vehicle_faults(problem: Problem, cars: Floats, slots: int) -> Iterator[str]:
         for row in (cars[:, GIVEN.index(low)] > cars[:, GIVEN.index(high)]).nonzero()[0].tolist():
             yield f"vehicle {vehicles[row].id!r}: {low} is above {high}; lower it"
     known = {supply.id for supply in problem.supplies if isinstance(supply.id, str)}
+    caps_sound = all_sound([car.slot_max_kw for car in vehicles], slots, CAP)
+    costs_sound = all_sound([car.slot_cost_per_kwh for car in vehicles], slots, ANY)
     for car in vehicles:
         if car.supply is not None and not (isinstance(car.supply, str) and car.supply in known):
             yield f"vehicle {car.id!r}: its supply {car.supply!r} is unknown; add it to supplies"
-        if car.slot_max_kw is not None:
+        if not caps_sound:
             yield from series_faults(
                 f"vehicle {car.id!r}: slot_max_kw", car.slot_max_kw, slots, CAP
             )
-        if car.slot_cost_per_kwh is not None:
+        if not costs_sound:
             place = f"vehicle {car.id!r}: slot_cost_per_kwh"
             yield from series_faults(place, car.slot_cost_per_kwh, slots, ANY)
 

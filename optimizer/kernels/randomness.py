@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimizer.kernels.compiler import inlined
+from optimizer.kernels.compiler import inlined, kernel
 from optimizer.kernels.layout import Ints
 
 STEP, FIRST_MIX, SECOND_MIX = np.array(
@@ -26,7 +26,12 @@ def draw(stream: Ints, count: int) -> int:
     return int(uniform(stream) * count)
 
 
-@inlined
+@kernel
+def between(stream: Ints, low: float, high: float) -> float:
+    return low + (high - low) * uniform(stream)
+
+
+@kernel
 def shuffle(stream: Ints, order: Ints) -> None:
     for place in range(1, len(order)):
         other = draw(stream, place + 1)

@@ -6,7 +6,7 @@ works on any feasible plan, however that was made, and needs no prices.
 
 from typing import NamedTuple
 
-from optimizer.kernels.compiler import inlined, kernel, span
+from optimizer.kernels.compiler import inlined, inner, kernel, span
 from optimizer.kernels.layout import (
     BIG,
     CHARGE_CAP,
@@ -18,6 +18,7 @@ from optimizer.kernels.layout import (
     Rows,
     State,
 )
+from optimizer.kernels.scoring import gains_by_stay
 from optimizer.kernels.valley import disutility
 from optimizer.problem import Floats
 
@@ -32,14 +33,14 @@ LEAST_KW = 1e-3
 class Shares(NamedTuple):
     """Working memory. But for `missing_kwh`, it describes the slot being shared."""
 
-    first_limit: int
-    """Rows before this are the generator sets' band, which gives way to drivers."""
     missing_kwh: Floats
     """For each stay: what is due less what is gained. Negative for a surplus."""
     lack_kwh: Floats
     """For each car: the most that it misses at any departure after this slot."""
     rank: Floats
     """For each car: `lack_kwh` as a share of its need, times its priority."""
+    by_rank: Ints
+    """All cars, sorted once for each pass, which makes the sort for each slot quick."""
     order: Ints
     """The cars that are present, by rising rank."""
     first_donor: Ints
@@ -69,7 +70,7 @@ def update_rank(fleet: Fleet, shares: Shares, index: int, t: int) -> None:
     shares.rank[index] = lack_kwh * share_per_kwh(car) + BELOW_MINIMUM_RANK * below
 
 
-@inlined
+@inner
 def sort_by_rank(order: Ints, rank: Floats) -> None:
     """Shellsort."""
     stride = len(order)
@@ -124,18 +125,35 @@ def set_power(
 
 
 @inlined
-def tightest_link(
-    rows: Rows, state: State, shares: Shares, index: int, t: int
-) -> tuple[int, float]:
-    """The car's link to the limit that leaves it least room, or -1, and that room in its own kW."""
-    tightest, least_kw = -1, BIG
+def blocking_link(rows: Rows, state: State, index: int, t: int, kw: float) -> tuple[int, float]:
+    """The car's first link to a limit with less room than `kw`, and that room in its own kW.
+
+    Its nearest supply comes first, whose donors free room in the limits above it too. If no limit
+    blocks, returns -1 and the least room.
+    """
+    least_kw = BIG
     for number in range(rows.link_start[index], rows.link_start[index + 1]):
         link = rows.links[number]
-        if link.charging > 0 and link.row >= shares.first_limit:
+        if link.charging > 0 and rows.ceiling[link.row] >= BIG:
             room_kw = (rows.upper[link.row, t] - state.usage[link.row, t]) / link.charging
-            if room_kw < least_kw:
-                tightest, least_kw = number, room_kw
-    return tightest, least_kw
+            if room_kw < kw:
+                return number, room_kw
+            least_kw = min(least_kw, room_kw)
+    return -1, least_kw
+
+
+@inlined
+def room_apart_kw(rows: Rows, state: State, index: int, donor: int, t: int) -> float:
+    """The least room that the car has in the limits which the donor is not under."""
+    least_kw = BIG
+    for number in span(rows.link_start[index], rows.link_start[index + 1]):
+        link, shared = rows.links[number], False
+        for other in span(rows.link_start[donor], rows.link_start[donor + 1]):
+            shared |= rows.links[other].row == link.row
+        if link.charging > 0 and not shared:
+            room_kw = (rows.upper[link.row, t] - state.usage[link.row, t]) / link.charging
+            least_kw = min(least_kw, room_kw)
+    return least_kw
 
 
 @inlined
@@ -173,8 +191,8 @@ def transfer(
     rise = set_power(fleet, rows, state, shares, index, t, state.power[index, t] + kw)
     row = rows.links[link].row if link >= 0 else -1
     for _ in range(MOST_DONORS):
-        own, room_kw = tightest_link(rows, state, shares, index, t)
-        if room_kw >= -TINY_KW:
+        own = blocking_link(rows, state, index, t, -TINY_KW)[0]
+        if own < 0:
             break
         if row < 0 or state.usage[row, t] <= rows.upper[row, t] + TINY_KW:
             row = rows.links[own].row
@@ -196,7 +214,7 @@ def transfer(
     for moved in shares.moved[:count]:
         for number in span(rows.link_start[moved], rows.link_start[moved + 1]):
             row = rows.links[number].row
-            if row >= shares.first_limit and state.usage[row, t] > rows.upper[row, t] + 9 * TINY_KW:
+            if rows.ceiling[row] >= BIG and state.usage[row, t] > rows.upper[row, t] + 9 * TINY_KW:
                 kept = False
     if kept:
         return -rise
@@ -219,8 +237,8 @@ def serve(
     if most_kw < least_kw:
         return 0.0
     wanted_kw = min(max(shares.lack_kwh[index] / car.gain, least_kw), most_kw)
-    own, room_kw = tightest_link(rows, state, shares, index, t)
-    if room_kw >= least_kw:
+    own, room_kw = blocking_link(rows, state, index, t, least_kw)
+    if own < 0:
         return transfer(fleet, rows, state, shares, index, t, min(wanted_kw, room_kw), -1)
 
     row = rows.links[own].row
@@ -237,6 +255,9 @@ def serve(
         ratio = rows.links[own].charging / rows.links[link].charging
         kw = room_kw + fair_step_kw(fleet, shares, index, donor, ratio)
         kw = min(max(kw, least_kw), wanted_kw)
+        apart_kw = room_apart_kw(rows, state, index, donor, t)
+        if apart_kw >= least_kw:  # Otherwise those limits need donors of their own.
+            kw = min(kw, apart_kw)
         # The donor either stops, or keeps at least its floor.
         all_kw = room_kw + state.power[donor, t] / ratio
         part_kw = all_kw - fleet.cars[donor].min_kw / ratio
@@ -260,21 +281,21 @@ def even_out(
 ) -> float:
     """Make transfers in each of `slots` in turn. Returns the fall in disutility, in kWh.
 
-    Cars whose ranks differ by less than `near` count as equal.
+    Cars whose ranks differ by less than `near` count as equal. Rows with a price ceiling are
+    costs and no limits, and may be broken.
     """
+    gains_by_stay(fleet, state.power, shares.missing_kwh)
+    for stay in range(len(fleet.stays)):
+        shares.missing_kwh[stay] = fleet.stays[stay].due_kwh - shares.missing_kwh[stay]
     for index in range(len(fleet.cars)):
-        car, row, gained_kwh = fleet.cars[index], state.power[index], 0.0
-        for number in span(car.stay, car.stay_end):
-            stay = fleet.stays[number]
-            for slot in span(stay.arrive, stay.depart):
-                gained_kwh += min(row[slot] * car.gain, row[slot] * car.loss)
-            shares.missing_kwh[number] = stay.due_kwh - gained_kwh
         for number in span(rows.link_start[index], rows.link_start[index + 1]):
             shares.owner[number] = index
+        update_rank(fleet, shares, index, -1)
+    sort_by_rank(shares.by_rank, shares.rank)
     total = 0.0
     for t in slots:
         count = short = 0
-        for index in range(len(fleet.cars)):
+        for index in shares.by_rank:
             if fleet.cars[index].first <= t < fleet.cars[index].last:
                 update_rank(fleet, shares, index, t)
                 lacks = shares.lack_kwh[index] > 10 * TINY_KWH

@@ -14,6 +14,8 @@ from optimizer.kernels import (
     measure,
     multipliers,
     prepare,
+    randomness,
+    scoring,
     stages,
     sweep,
     transfers,
@@ -106,7 +108,7 @@ def test_no_on_off_plan_beats_the_bound():
 
 def test_warming_up_compiles_all_that_any_problem_needs():
     modules = [annealing, causes, energy_bounds, measure, multipliers, prepare, stages]
-    modules += [sweep, transfers]
+    modules += [randomness, scoring, sweep, transfers]
     kernels = {
         value
         for module in modules
