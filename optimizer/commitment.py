@@ -30,9 +30,11 @@ FEW_CUTS = 4
 """With no more than these the master problem is easy, and longer runs find nothing more."""
 ROOM_BONUS = 0.2
 """The most that a slot's room for charging counts in a tie, as a share of a set's cost."""
-PATH_RHO = 10
-"""Times the usual rho. An infeasible path then shows itself within a few sweeps."""
-CUTS_PER_PATH, SWEEPS_PER_CUT = 4, 5
+PATH_RHO, SWEEPS_PER_CUT = 10, 5
+"""PATH_RHO is times the usual rho. An infeasible path then shows itself within a few sweeps."""
+SCARCE_PATH_RHO, SCARCE_SWEEPS_PER_CUT = 3, 10
+"""Where cars go short on any path, cuts are only of use once the prices have converged."""
+CUTS_PER_PATH = 4
 MOST_SURPRISE = 3
 """A path is dropped once it costs more than predicted by this many times a set's cost."""
 PATH_KEPT = 0.01
@@ -60,6 +62,7 @@ class Commitment:
         self.lowest_kw, self.highest_kw = self.range_kw
         self.unbounded_kw = 2 * (self.highest_kw - self.lowest_kw)
         self.unbounded_kw += 1e3 * len(descent.all_cars) * descent.car_kw
+        # The stages that the lowest and the highest load need.
         self.lowest, highest = (stages.usable_kw[:-1] + USABLE_TOLERANCE_KW).searchsorted(
             self.range_kw
         )
@@ -78,9 +81,11 @@ class Commitment:
         self.promising = True
         """Whether the cuts may still point to a better path."""
         self.stretches = np.zeros((4, LAZY_STRETCHES))
+        """Stretches of slots in which the annealer has found too little energy."""
         self.too_tight = False
         """Whether any proposed path has proved dearer than predicted."""
         self.served = False
+        """Whether the cuts assume that every car gets what it is due."""
         self.path = self.lowest
         """The last path that was fixed."""
         self.incumbent = np.inf
@@ -270,28 +275,41 @@ class Commitment:
             self.promising = self.misses < self.most_misses
             return None
         self.misses = 0
-        self.fix_path(path)
-        relaxation = Relaxation(descent, copy_of(self.warm_start))
-        relaxation.rho, relaxation.least_rho = descent.rho * PATH_RHO, descent.rho
-        relaxation.state.price[:2] *= path == self.path_of(self.warm_start)
-        most = min(self.incumbent - allowed, predicted - slack + MOST_SURPRISE * self.set_cost)
-        for attempt in range(CUTS_PER_PATH):
-            if attempt:  # The next cut for this path is tighter, and replaces the last.
-                self.cuts.pop()
-            relaxation.iterate(allowed, SWEEPS_PER_CUT)
-            if descent.clock.left() <= 0:
-                return None
-            self.bounds.append(self.dual_bound(relaxation, self.served))
-            value = self.predict(self.cuts[-1], path) - slack
-            if value > most:
-                self.too_tight = True
-                return None
-            if relaxation.converged(allowed) and relaxation.excess_kw <= PATH_KEPT * descent.car_kw:
-                break
+        most = self.incumbent - allowed + slack
+        if self.served:
+            most = min(most, predicted + MOST_SURPRISE * self.set_cost)
+        relaxation = self.relax_on(path, self.warm_start, most, allowed)
+        if relaxation is None:
+            self.too_tight = True
+            return None
         self.forbid(path, self.incumbent + slack)
         if relaxation.converged(allowed):
             self.warm_start = relaxation.state
         return path, relaxation
+
+    def relax_on(self, path: Ints, start: State, most: float, allowed: float) -> Relaxation | None:
+        """Solve this path's relaxation and add its cut. Gives up once that is above `most`."""
+        descent, clock = self.descent, self.descent.clock
+        self.fix_path(path)
+        relaxation = Relaxation(descent, copy_of(start))
+        relaxation.rho = descent.rho * (PATH_RHO if self.served else SCARCE_PATH_RHO)
+        relaxation.least_rho = descent.rho
+        relaxation.state.price[:2] *= path == self.path_of(start)
+        half_seconds = clock.left() / 2
+        for attempt in range(CUTS_PER_PATH):
+            if attempt:  # The next cut for this path is tighter, and replaces the last.
+                self.cuts.pop()
+            relaxation.iterate(allowed, SWEEPS_PER_CUT if self.served else SCARCE_SWEEPS_PER_CUT)
+            if clock.left() <= 0:
+                return None
+            self.bounds.append(self.dual_bound(relaxation, self.served))
+            if self.predict(self.cuts[-1], path) > most:
+                return None
+            kept = relaxation.excess_kw <= PATH_KEPT * descent.car_kw or not self.served
+            # Leave time to round it, or the work on this path is lost.
+            if (kept and relaxation.converged(allowed)) or clock.left() < half_seconds:
+                break
+        return relaxation
 
     def forbid(self, path: Ints, value: float) -> None:
         """Add a no-good cut: it gives this one path this value, and says nothing of any other."""

@@ -17,7 +17,7 @@ from readers.errors import InputError
 
 
 def evaluate(problem: Problem, power_kw: ArrayLike) -> Evaluation:
-    """Judge any power of shape (vehicles, slots), whether or not it keeps the limits."""
+    """Evaluate any power of shape (vehicles, slots), whether or not it keeps the limits."""
     model = build_model(problem)
     power = as_power(model, power_kw)
     if power is None:

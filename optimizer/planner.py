@@ -16,6 +16,7 @@ from optimizer.validation import NOT_NEGATIVE, SHARE, number_faults
 from readers.errors import InputError
 
 DEFAULT_GAP = 0.0015
+ROUNDING_ERROR_KW = 1e-11
 
 
 def solve(
@@ -34,6 +35,7 @@ def solve(
     `budget_ms` is spent. Part of `gap` goes to fewer changes of power, and to leaving cars on
     their rows of `previous`, which may be infeasible or lack cars. `generations` is the most to
     run, and replaces `budget_ms`: without a budget, the same arguments give the same plan.
+    A shortfall is shared fairly even if that overruns the budget.
     """
     check_options(budget_ms, seed, generations, gap)
     method = solver_named(solver)
@@ -44,7 +46,7 @@ def solve(
     found = method(model, request) if problem.vehicles else Found(np.zeros(model.shape), np.inf, 0)
 
     power = found.power_kw
-    power += 0.0  # No negative zeros.
+    power[np.abs(power) < ROUNDING_ERROR_KW] = 0.0  # Negative zeros too.
     if faults := evaluator.faults_of(model, power):
         raise RuntimeError(f"solver {solver!r} broke a limit, which is a bug: {faults[0]}")
     load_kw, totals = model.net_kw + power.sum(axis=0), evaluator.totals_of(model, power)
@@ -121,7 +123,7 @@ def warm_up() -> None:
         gensets=[Genset(id=name, rated_kw=100, idle_l_per_h=8, l_per_kwh=0.25) for name in "ab"],
     )
     solve(problem, generations=1, gap=0, previous={"car": [0, 0, 0, 9]})
-    solve(replace(problem, fleet_limit_kw=1.5), generations=0)
+    solve(replace(problem, fleet_limit_kw=0.5), generations=0)
     # Touching fresh memory would otherwise double the time of the first real solve.
     fleet = [replace(car, id=str(n), arrive=n % 40, depart=96, supply=None) for n in range(1500)]
     solve(Problem(slot_minutes=15, demand_kw=np.arange(96.0), vehicles=fleet), generations=0)

@@ -19,7 +19,9 @@ LEAST_RHO = 0.05
 FAIR_PRICE_FACTOR = 20
 """Raises the price of a missing kWh for fair sharing, so that the objective cannot skew shares."""
 FAIR_RHO = 1e-3
+"""As a share of the price of a missing kW, divided by one car's power."""
 FAIR_TOLERANCE = 1e-6
+"""The progress of a sweep at which shares have converged, as a share of the shortfall's cost."""
 MOST_FAIR_SWEEPS = 60
 SCARCE_KWH = 1e-3
 SCARCE_GAP = 10
@@ -30,7 +32,7 @@ FIRST_REVIEW = 12
 
 @dataclass(slots=True)
 class DualBound:
-    """No plan has objective + worth x avoidable shortfall below `value`."""
+    """No plan has objective + shortfall_price x avoidable shortfall below `value`."""
 
     value: float
     shortfall_price: float
@@ -70,7 +72,7 @@ class Relaxation:
         if descent.costs.ramp:
             most = 1
             if self.sweeps:
-                # Slow swings of the load cost little ramp, so they converge slowly without momentum.
+                # Slow swings of the load cost little ramp, so they need momentum to converge.
                 power = state.power.copy()
                 momentum = min((self.sweeps - 1) / (self.sweeps + 2), MOST_MOMENTUM)
                 descent.assign(state, descent.all_cars, power + momentum * (power - self.before))
@@ -109,9 +111,9 @@ class Relaxation:
             self.step(1, until - self.sweeps, quiet=quiet)
             if self.progress * self.rho <= quiet and self.converged(math.inf):
                 break
-        self.shortfall_kwh = self.standing()[1]
+        self.shortfall_kwh = self.objective_and_shortfall()[1]
 
-    def standing(self) -> tuple[float, float]:
+    def objective_and_shortfall(self) -> tuple[float, float]:
         """The relaxed objective under the descent's costs, and the avoidable shortfall."""
         descent, state = self.descent, self.state
         totals = evaluator.totals_of(descent.model, state.power)
@@ -163,7 +165,7 @@ class Relaxation:
             converged = self.sweeps >= next_look and self.converged(near)
             if not (late or converged or self.sweeps == next_review):
                 continue
-            objective, shortfall_kwh = self.standing()
+            objective, shortfall_kwh = self.objective_and_shortfall()
             tolerance = gap * descent.gain_scale(objective)
             dual_bound = self.dual_bound(served=shortfall_kwh <= SAME_KWH)
             if dual_bound.bound(shortfall_kwh) > best.bound(shortfall_kwh):

@@ -85,11 +85,9 @@ class Search:
         population.admit(seed)
         before = population.best
         generations = self.evolve(population)
-        best = (
-            seed
-            if population.best is before
-            else share_shortfall(descent, self.commitment, population.best)
-        )
+        best = seed
+        if population.best is not before:
+            best = share_shortfall(descent, self.commitment, population.best)
         return Found(best.state.power, self.bound(best.missing_kwh), generations)
 
     def relax(self, state: State) -> None:

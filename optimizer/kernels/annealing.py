@@ -13,7 +13,7 @@ from optimizer.problem import Floats
 
 
 class Master(NamedTuple):
-    """Minimise the starts' cost + max over j of (constants[j] + sum over t of cuts[t, path[t], j])."""
+    """Minimise the starts' cost + the largest cut: constants[j] + sum of cuts[t, path[t], j]."""
 
     cuts: Floats
     constants: Floats

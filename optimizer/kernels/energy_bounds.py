@@ -51,6 +51,8 @@ def least_gains(fleet: Fleet, needs: Floats, scratch: Floats) -> None:
         for t in range(slots):
             emptiest[t + 1] = max(emptiest[t + 1], emptiest[t] - spent[t + 1] + spent[t])
         for a in range(car.last):
+            if car.discharge_kw == 0 and fullest[a] >= emptiest[slots]:
+                break  # It can have all that it needs by now, so later stretches owe it nothing.
             row, full_kwh, before_kwh = needs[a], fullest[a], spent[a]
             for b in span(a + 1, slots + 1):
                 row[b] += max(emptiest[b] - full_kwh, before_kwh - spent[b])

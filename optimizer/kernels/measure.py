@@ -1,4 +1,4 @@
-"""Judging a plan. Nothing here depends on how a solver made it."""
+"""Evaluating and checking a plan. Nothing here depends on how a solver made it."""
 
 from optimizer.kernels.compiler import kernel, span
 from optimizer.kernels.layout import CHARGE_CAP, SLOT_COST, TINY_KWH, Fleet, Ints

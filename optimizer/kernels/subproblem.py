@@ -2,7 +2,7 @@
 
 import math
 
-from optimizer.kernels.compiler import inlined, span
+from optimizer.kernels.compiler import inner, span
 from optimizer.kernels.layout import (
     BIG,
     BOUND,
@@ -24,7 +24,7 @@ from optimizer.kernels.layout import (
 from optimizer.problem import Floats
 
 
-@inlined
+@inner
 def set_subproblem(
     sub: Record, fleet: Fleet, rows: Rows, costs: Costs, state: State, index: int, settings: Record
 ) -> None:
@@ -51,7 +51,7 @@ def set_subproblem(
     sub.guess, sub.change = state.level[index], costs.change + settings.change_penalty
 
 
-@inlined
+@inner
 def set_battery(sub: Record, car: Record, stays: Records, settings: Record) -> None:
     sub.first, sub.last = car.first, car.last
     sub.gain, sub.loss = car.gain, car.loss
@@ -88,7 +88,7 @@ def set_battery(sub: Record, car: Record, stays: Records, settings: Record) -> N
             sub.lower[start - 1] = max(sub.lower[start - 1], aim_kwh)
 
 
-@inlined
+@inner
 def set_objective(
     sub: Record,
     car: Record,
@@ -117,7 +117,7 @@ def set_objective(
         sub.lowest[t] = -min(car.discharge_kw, profile[DISCHARGE_CAP, t])
 
 
-@inlined
+@inner
 def add_limit_penalty(
     sub: Record,
     link: Record,
@@ -128,7 +128,7 @@ def add_limit_penalty(
     rho: float,
     margin_kw: float,
 ) -> None:
-    """Add a parabola above the row's penalty, (price + stiffness x excess)₊² / 2 stiffness.
+    """Add a parabola above the row's penalty, (price + rho x excess)₊² / 2 rho.
 
     Beyond the slope `ceiling` the penalty is straight. Where it stays straight, or zero, whatever
     the car does, so does what is added.
@@ -149,7 +149,7 @@ def add_limit_penalty(
             sub.sell_curve[t] += curve * discharging**2
 
 
-@inlined
+@inner
 def restrict_to_headroom(sub: Record, link: Record, usage: Floats, upper: Floats) -> None:
     """Bound the car to the room that the others leave in this row.
 
@@ -165,7 +165,7 @@ def restrict_to_headroom(sub: Record, link: Record, usage: Floats, upper: Floats
             sub.lowest[t] = max(sub.lowest[t], -room / discharging)
 
 
-@inlined
+@inner
 def finish_subproblem(sub: Record, mode: int) -> None:
     for t in span(sub.first, sub.last):
         sub.buy_inverse[t] = 1 / sub.buy_curve[t]

@@ -35,6 +35,8 @@ def sweep(
 ) -> float:
     """Give each car in `order` its turn under sweep_settings[0]. `previous` may have no rows.
 
+    It takes every mode but RELAX, which `multipliers.relax` runs.
+
     Returns the sum of the gains, at least BIG if a car had to move; or in BOUND, of the duals.
     BOUND also adds to probes[1, k, slot] how the duals change if that slot's price is higher by
     probes[0, k, slot].
@@ -48,10 +50,13 @@ def sweep(
         set_subproblem(sub, fleet, rows, costs, state, index, settings)
         if settings.mode == BOUND:
             total += bound_term(sub, car, costs.change, settings.served, table)
+            if probes.shape[1]:
+                for t in span(car.first, car.last):
+                    sub.scratch[t] = slot_dual(sub, t, 0.0)
             for probe in range(probes.shape[1]):
                 raised, change = probes[0, probe], probes[1, probe]
                 for t in span(car.first, car.last):
-                    change[t] += slot_dual(sub, t, raised[t]) - slot_dual(sub, t, 0.0)
+                    change[t] += slot_dual(sub, t, raised[t]) - sub.scratch[t]
             continue
         for t in span(car.first, car.last):
             sub.best[t] = previous[index, t] if len(previous) else BIG

@@ -179,7 +179,7 @@ def donor_after(state: State, shares: Shares, link: int, index: int, t: int) -> 
     return link
 
 
-@inlined
+@inner
 def transfer(
     fleet: Fleet, rows: Rows, state: State, shares: Shares, index: int, t: int, kw: float, link: int
 ) -> float:
@@ -239,7 +239,7 @@ def serve(
     wanted_kw = min(max(shares.lack_kwh[index] / car.gain, least_kw), most_kw)
     own, room_kw = blocking_link(rows, state, index, t, least_kw)
     if own < 0:
-        return transfer(fleet, rows, state, shares, index, t, min(wanted_kw, room_kw), -1)
+        return transfer(fleet, rows, state, shares, index, t, min(wanted_kw, room_kw), own)
 
     row = rows.links[own].row
     link = shares.first_donor[row]
@@ -290,7 +290,7 @@ def even_out(
     for index in range(len(fleet.cars)):
         for number in span(rows.link_start[index], rows.link_start[index + 1]):
             shares.owner[number] = index
-        update_rank(fleet, shares, index, -1)
+        update_rank(fleet, shares, index, fleet.cars[index].first - 1)
     sort_by_rank(shares.by_rank, shares.rank)
     total = 0.0
     for t in slots:

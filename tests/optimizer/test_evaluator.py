@@ -101,3 +101,11 @@ def test_another_solvers_plan_gets_a_bound_and_the_same_check(monkeypatch):
     assert plan.bound == pytest.approx(1812, abs=1)
     with pytest.raises(RuntimeError, match="fleet_limit_kw is exceeded"):
         solve(hours([0] * 4, car(), fleet_limit_kw=2), solver="steady")
+
+
+@pytest.mark.parametrize("key", ["slot_max_kw", "slot_cost_per_kwh"])
+@pytest.mark.parametrize("faulty", [np.array([1, np.nan, 1, 1]), np.full(4, -np.inf), np.ones(3)])
+def test_one_faulty_array_among_sound_ones_is_named(key, faulty):
+    cars = car("sound", **{key: np.ones(4)}), car("faulty", **{key: faulty})
+    with pytest.raises(ValueError, match=f"vehicle 'faulty': {key}"):
+        check(hours([0] * 4, *cars), np.zeros((2, 4)))
