@@ -5,20 +5,19 @@ from numpy.typing import ArrayLike
 
 from optimizer import gensets
 from optimizer.kernels import measure
-from optimizer.kernels.blame import OWN_CAUSES, blame
-from optimizer.kernels.compiler import kernel
+from optimizer.kernels.causes import OWN_CAUSES, find_causes
 from optimizer.kernels.layout import Costs, Ints
-from optimizer.kernels.measure import CHANGES, FED_BACK_KW, PAID, SHORTFALL_KWH
+from optimizer.kernels.measure import CHANGES, SHORTFALL_KWH
 from optimizer.kernels.prepare import fastest_charge
+from optimizer.kernels.scoring import cars_cost, load_cost
+from optimizer.kernels.stages import least_litres
 from optimizer.model import Model, build_model, per_slot
 from optimizer.problem import Evaluation, Floats, Problem
 from readers.errors import InputError
 
-cheapest_path = kernel(gensets.cheapest_path)
-
 
 def evaluate(problem: Problem, power_kw: ArrayLike) -> Evaluation:
-    """Judge any power of shape (vehicles, slots), whether or not it keeps the limits."""
+    """Evaluate any power of shape (vehicles, slots), whether or not it keeps the limits."""
     model = build_model(problem)
     power = as_power(model, power_kw)
     if power is None:
@@ -69,17 +68,13 @@ def totals_of(model: Model, power: Floats) -> Floats:
 def running_stages(stages: gensets.Stages, load_kw: Floats) -> tuple[float, Ints]:
     """The least litres for this load, and the stage in each slot that gives them."""
     path = np.empty(len(load_kw), np.int64)
-    burn = gensets.burn_table(stages, load_kw)
-    return cheapest_path(burn, stages.start_l, stages.running, path), path
+    table = np.empty((len(load_kw), len(stages.start_l)))
+    return least_litres(stages, load_kw, table, path), path
 
 
 def smooth_cost(costs: Costs, load_kw: Floats) -> float:
     """The objective's terms in the load, but for fuel and a constant."""
-    cost = float(load_kw @ (costs.square * load_kw + costs.linear))
-    if costs.ramp:
-        steps = load_kw[1:] - load_kw[:-1]
-        cost += costs.ramp * float(steps @ steps)
-    return cost
+    return load_cost(load_kw, costs.square, costs.linear, costs.ramp)
 
 
 def smooth_slope(costs: Costs, load_kw: Floats) -> Floats:
@@ -94,9 +89,7 @@ def smooth_slope(costs: Costs, load_kw: Floats) -> Floats:
 
 def own_cost(model: Model, totals: Floats) -> float:
     """What the cars pay themselves: slot costs, wear and changes."""
-    sums = totals.sum(axis=1).tolist()
-    wear, change = model.costs.wear_per_kw, model.costs.change
-    return float(sums[PAID] + wear * sums[FED_BACK_KW] + change * sums[CHANGES])
+    return cars_cost(totals, model.costs.wear_per_kw, model.costs.change)
 
 
 def objective_of(model: Model, load_kw: Floats, totals: Floats) -> float:
@@ -182,5 +175,5 @@ def shortfall_causes(model: Model, power: Floats, shortfall_kwh: Floats) -> list
     names = [*shared.names, None, *OWN_CAUSES]
     causes = np.full(len(power), len(shared.names))
     members = shared.member_start, shared.member_limit, shared.member_weight
-    blame(model.fleet, *members, headroom(model, power), power, shortfall_kwh, causes)
+    find_causes(model.fleet, *members, headroom(model, power), power, shortfall_kwh, causes)
     return [names[cause] for cause in causes.tolist()]
