@@ -1,5 +1,6 @@
 import pytest
 
+from tests.core.writers import one_writer  # noqa: F401
 from tests.gateway.support import Rig
 
 
@@ -8,6 +9,3 @@ async def rig(tmp_path):
     rig = Rig(tmp_path)
     yield rig
     await rig.close()
-
-
-from tests.core.writers import one_writer  # noqa: F401
