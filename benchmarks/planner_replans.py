@@ -33,7 +33,7 @@ class Loop:
     options: dict[str, Any]
     fuel: bool = False
     kw_per_car: float | None = None
-    """The size of the one limit that all cars share. Below 1.5 or so, cars go short."""
+    """The size of the one limit that all cars share, if there is one."""
     varying: bool = False
     """The limit differs from slot to slot."""
 
