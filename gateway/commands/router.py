@@ -23,7 +23,14 @@ from gateway.store.records import Statement, erase_tag
 
 C = TypeVar("C", bound=Command)
 
-TOPICS = ("chargers/+/+/set", "chargers/+/+/command", "limit/set", "shed/reset", "tags/erase")
+TOPICS = (
+    "chargers/+/+/set",
+    "chargers/+/+/command",
+    "limit/set",
+    "shed/reset",
+    "running/reset",
+    "tags/erase",
+)
 MAX_PAYLOAD_BYTES = 1024 * 1024
 MAX_FAULTS = 5
 
@@ -49,6 +56,8 @@ class CommandRouter:
                 control.limit(now_s, parse(SetLimit, payload))
             case ["shed", "reset"]:
                 control.reset_shed(now_s)
+            case ["running", "reset"]:
+                control.forget_running(now_s)
             case ["tags", "erase"]:
                 tag = parse(EraseTag, payload).tag
                 control.erase_tag(tag)

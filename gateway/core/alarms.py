@@ -1,6 +1,7 @@
 """Which alarms stand. Each stands for as long as its cause does."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import islice
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from gateway.core.grid.topology import FALLBACK, WORST
 from gateway.core.guard.guard import Guard
 from gateway.core.guard.ledger import FIXED, HELD
-from gateway.core.model.alarm_texts import CAUSES, MESSAGES
+from gateway.core.model.alarm_texts import CAUSES, MESSAGES, METER_FAULTS
 from gateway.core.model.charger import OFFLINE_S, Charger, Connector
+from gateway.core.model.grid_state import Headroom
 from gateway.core.model.signals import supply_signal
 from gateway.core.model.site import Alarm, Site
 
@@ -61,27 +63,44 @@ class Alarms:
 
 
 def _island(site: Site, now_s: float) -> Found:
-    grid = site.grid
+    grid, blind_kw = site.grid, site.settings.island.blind_kw
     effects = {
-        "aps_kw": f"The fleet is held to {site.settings.island.blind_kw:g} kW.",
-        "running_kw": "The last capacity stands.",
+        "aps_kw": f"The fleet is held to {_blind_text(site, grid.station, blind_kw)}."
+        if grid.station.blind_s
+        else "",
+        "running_kw": "The last rating stands until the next reading, or running/reset.",
         "frequency_hz": "Low frequency would go unseen.",
     }
     for supply_id, headroom in grid.supplies.items():
-        effects[supply_signal(supply_id)] = "The supply is held to its fallback."
+        effects[supply_signal(supply_id)] = (
+            "The supply is held to its fallback, or to less at first."
+        )
         if headroom.cut_s is not None and supply_signal(supply_id) in site.signals:
             yield "overload", supply_id, ""
-    for name, effect in effects.items():
-        if (signal := site.signals.get(name)) is None or signal.fresh(now_s) is not None:
+    for name, signal in site.signals.items():
+        if signal.fresh(now_s) is not None or name not in effects:
             continue
         optional = name in ("running_kw", "frequency_hz") and not signal.settings.topics
+        held = name == "running_kw" and grid.running_kw is not None
         waited = now_s - site.started_s > signal.settings.max_age_s
-        if signal.at_s > 0 or (waited and not optional):
-            yield "stale", name, effect
+        if signal.fault:
+            yield "implausible", name, f"{METER_FAULTS[signal.fault]}. {effects[name]}"
+        elif signal.at_s > 0 or (waited and (held or signal.unusable or not optional)):
+            received = f" What came was {signal.unusable}." if signal.unusable else ""
+            yield "stale", name, effects[name] + received
     if grid.station.cut_s is not None:
         yield "overload", "The power station", ""
     if grid.droop.shedding:
         yield "frequency", "island", ""
+
+
+def _blind_text(site: Site, headroom: Headroom, fallback_kw: float) -> str:
+    if headroom.blind_s is None or headroom.room_kw is None or headroom.room_kw >= fallback_kw:
+        return f"{fallback_kw:g} kW"
+    lease_end = datetime.fromtimestamp(
+        headroom.blind_s + site.settings.guard.lease_minutes * 60, site.settings.site.zone
+    )
+    return f"{headroom.room_kw:.0f} kW until {lease_end:%H:%M}, and then to {fallback_kw:g} kW"
 
 
 def _uncontrolled(guard: Guard) -> Found:

@@ -50,7 +50,7 @@ class Control:
             settings, now_s, stored.grid, stored.counters, outlook, Habits(zone)
         )
         self._stored, self._tags, self._alarms = stored.chargers, tags.Tags(), Alarms(site)
-        self._slot, self._drift_s = slot_of(now_s), now_s
+        self._slot, self._review_s = slot_of(now_s), now_s
         self.view = SiteView(site, self._alarms, lambda: self._guard.ledger)
         for row in stored.island:
             measurements.learn_row(site, row)
@@ -187,6 +187,10 @@ class Control:
         """Return False for a value so wild that it counts as no reading."""
         return measurements.take_measurement(self._site, now_s, name, value, retained=retained)
 
+    def unreadable(self, name: str, received: str) -> None:
+        """Something came for this signal, and was no number."""
+        measurements.take_unreadable(self._site, name, received)
+
     def forecast(self, now_s: float, given: SetForecast) -> None:
         operator.set_forecast(self._site, now_s, given)
 
@@ -198,6 +202,9 @@ class Control:
 
     def reset_shed(self, now_s: float) -> None:
         operator.reset_shed(self._site, now_s)
+
+    def forget_running(self, now_s: float) -> None:
+        operator.forget_running(self._site, now_s)
 
     def relearn(self, charger_id: str) -> None:
         lifecycle.relearn(self._site, self.view.charger(charger_id))
@@ -281,7 +288,7 @@ class Control:
     def next_step_s(self, now_s: float) -> float:
         """When `step` may next have work, if no event comes and every reading repeats itself."""
         limits_s, slot_s = self._limits.next_update_s, (self._slot + 1) * SLOT_S
-        return min(self._guard.next_pass_s(now_s), limits_s, self._drift_s, slot_s)
+        return min(self._guard.next_pass_s(now_s), limits_s, self._review_s, slot_s)
 
     def drain(self) -> Changes:
         changes, self._site.changes = self._site.changes, Changes()
@@ -314,8 +321,11 @@ class Control:
         guard = self._guard
         guard.review.update(now_s)
         draws = Draws(guard.columns, guard.ledger, now_s)
-        self._drift_s = measurements.review_island(site, draws.fleet_kw, now_s)
-        self._limits.update(now_s, draws.under)
+        usable = self._limits.take_readings(now_s, draws.under)
+        due_s = measurements.review_island(site, draws.fleet_kw, now_s, new_reading=usable)
+        # A second pass in the same second has no reading, and must not forget the first one's.
+        self._review_s = min(due_s, self._review_s) if self._review_s > now_s else due_s
+        self._limits.update(now_s)
 
     def _rewire(self, now_s: float) -> None:
         site = self._site

@@ -4,7 +4,7 @@ be changed: `Control` is the only way to do that."""
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from gateway.core.alarms import Alarms
-from gateway.core.grid.limits import station_limit_kw
+from gateway.core.grid.gensets import station_limit_kw
 from gateway.core.guard.ledger import HELD, Ledger
 from gateway.core.model.charger import Charger, Connector
 from gateway.core.model.commands import NotFoundError

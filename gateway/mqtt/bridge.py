@@ -131,6 +131,8 @@ class Bridge:
             now_s = runtime.clock.now()
             found = self._inputs.take(now_s, topic, payload, retained=message.retain)
             for name, value, retained in found:
+                if value is None:
+                    runtime.control.unreadable(name, payload[:200].decode(errors="replace"))
                 if value is None or not runtime.control.measure(
                     now_s, name, value, retained=retained
                 ):

@@ -1,5 +1,6 @@
 """Meters' payloads into signals. Anything but a finite number is no reading, and never zero."""
 
+import codecs
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -15,11 +16,20 @@ from gateway.mqtt.topics import escape
 from gateway.settings.model import SignalSettings
 
 MAX_PAYLOAD_BYTES = 256 * 1024
+PADDING = b"\0 \t\r\n"
+
+
+def unpadded(payload: bytes) -> bytes:
+    """PLCs send fixed-length strings, and Windows programs a byte-order mark or UTF-16."""
+    if payload.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        payload = payload.decode("utf-16", errors="replace").encode()
+    return payload.removeprefix(codecs.BOM_UTF8).strip(PADDING)
 
 
 def read_value(payload: bytes, path: str | None) -> float | None:
     if len(payload) > MAX_PAYLOAD_BYTES:
         return None
+    payload = unpadded(payload)
     try:
         value = orjson.loads(payload)
     except orjson.JSONDecodeError:
@@ -38,7 +48,7 @@ def _number(value: Any) -> float | None:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         return None
     try:
-        number = float(value)
+        number = float(value.strip("\0") if isinstance(value, str) else value)
     except ValueError:
         return None
     return number if math.isfinite(number) else None

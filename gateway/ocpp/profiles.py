@@ -1,7 +1,7 @@
 """An order as SetChargingProfile or ClearChargingProfile."""
 
 from gateway.core.model.events import Order
-from gateway.core.model.schedule import CONSTANT_BACKDATE_S, SLOT_S, Schedule
+from gateway.core.model.schedule import CONSTANT_BACKDATE_S, Schedule
 from gateway.ocpp.fields import stamp
 from gateway.ocpp.frames import Payload
 from gateway.settings.model import Protocol, Purpose
@@ -52,8 +52,8 @@ def _schedule(protocol: Protocol, order: Order, schedule: Schedule, now_s: float
     else:
         start_s = int(now_s) - (BACKDATE_S if schedule.constant_a is None else CONSTANT_BACKDATE_S)
         wire["startSchedule"] = stamp(start_s if order.clock_trusted else 0)
-    if schedule.end_slot is not None:
-        wire["duration"] = max(schedule.end_slot * SLOT_S - start_s, 1)
+    if schedule.end_s is not None:
+        wire["duration"] = max(schedule.end_s - start_s, 1)
     first, *later = schedule.periods()
     amps_by_offset = {0: first[1]} | {max(at_s - start_s, 0): amps for at_s, amps in later}
     wire["chargingSchedulePeriod"] = [

@@ -13,23 +13,10 @@ from gateway.settings import Settings
 from optimizer import Plan, feeder
 from optimizer.feeder.network import farthest_bus
 
-FAIR_BUDGET_MS = 250
-
 
 def make_plan(settings: Settings, snapshot: Snapshot, **effort: Any) -> Plan:
     """`effort` are options of `optimizer.solve`, in place of the settings' time budget."""
-    if effort:
-        return _solve(settings, snapshot, **effort)
-    budget_ms = settings.planner.budget_ms
-    plan = _solve(settings, snapshot, budget_ms=budget_ms)
-    # A hurried plan may leave one car all of a shortfall, and drivers come before speed.
-    hurried = budget_ms < FAIR_BUDGET_MS and budget_ms / 4 < plan.solve_ms < FAIR_BUDGET_MS
-    if hurried and set(plan.shortfall_cause) - {None, "max_kw"}:
-        return _solve(settings, snapshot, budget_ms=FAIR_BUDGET_MS)
-    return plan
-
-
-def _solve(settings: Settings, snapshot: Snapshot, **effort: Any) -> Plan:
+    effort = effort or {"budget_ms": settings.planner.budget_ms}
     problem = snapshot.problem
     if settings.feeder is None:
         return optimizer.solve(problem, previous=snapshot.previous, **effort)

@@ -168,6 +168,7 @@ class GuardSettings(Section):
     default_a: Annotated[int, Field(ge=0)] | None = None
     deadband_a: Annotated[int, Field(ge=0)] = 1
     hold_s: NonNegative = 180
+    step_kw: Positive | None = None
     max_pauses: Annotated[int, Field(ge=0)] = 3
 
 
@@ -265,6 +266,19 @@ class Settings(Section):
     @property
     def objective(self) -> dict[Objective, float]:
         return self.planner.objective or {"fuel" if self.gensets else "flatten": 1.0}
+
+    @property
+    def follows_sets(self) -> bool:
+        """Whether litres are all that the site plans for, with no feeder to keep within bounds."""
+        goals = {name for name, weight in self.objective.items() if weight}
+        return bool(self.gensets) and goals <= {"fuel", "co2"} and self.feeder is None
+
+    @property
+    def step_kw(self) -> float:
+        """By default 3% of `max_load_kw`, and always what one charger can move by."""
+        swings_a = (c.max_a * c.phases * (1 + c.v2g) for c in self.chargers)
+        one_kw = max(swings_a, default=0) * self.site.volts / 1000
+        return max(self.guard.step_kw or 0.03 * self.island.max_load_kw, one_kw)
 
     @cached_property
     def supply_by_id(self) -> dict[str, SupplySettings]:

@@ -131,7 +131,10 @@ def load(db: sqlite3.Connection, now_s: float) -> Stored:
     counters = _counters(get_state(db, "sessions") or "{}")
     last_id = db.execute("SELECT coalesce(max(id), 0) FROM sessions").fetchone()[0]
     visits = db.execute(
-        "SELECT tag, started_s, ended_s, energy_kwh, filled FROM sessions "
+        "SELECT tag, started_s, ended_s, energy_kwh, filled, charger, "
+        "coalesce(json_extract(doc, '$.wish.departure_s'), "
+        "json_extract(doc, '$.car.departure_s')), "
+        "json_extract(doc, '$.wish.energy_kwh') FROM sessions LEFT JOIN session_docs USING (id) "
         "WHERE ended_s IS NOT NULL ORDER BY id DESC LIMIT ?",
         (HABIT_SESSIONS,),
     )

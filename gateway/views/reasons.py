@@ -37,6 +37,7 @@ HELD_BY = {
     LimitSource.PHASE: "supply",
     LimitSource.SUPPLY_METER: "supply",
     LimitSource.STATION: "station",
+    LimitSource.RUNNING_SETS: "station",
     LimitSource.FALLBACK: "blind",
     LimitSource.FREQUENCY: "frequency",
     LimitSource.OPERATOR: "operator",

@@ -65,6 +65,12 @@ async def reset_shed(context: TheContext, request: Request) -> Response:
     return await _execute(context, "shed/reset", request)
 
 
+@_post("/running/reset")
+async def reset_running(context: TheContext, request: Request) -> Response:
+    """Forget a `running_kw` that is held through silence."""
+    return await _execute(context, "running/reset", request)
+
+
 @_post("/tags/erase", EraseTag)
 async def erase_tag(context: TheContext, request: Request) -> Response:
     """Forget a tag's habits, and take it off its sessions."""

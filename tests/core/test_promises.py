@@ -29,7 +29,6 @@ SITE = {
         "typical_demand_kw": [100, 200, 150],
     },
     "drivers": {"accept_unknown_tags": True},
-    "guard": {"settle_s": 5},
     "supplies": [
         {"id": "village", "limit_kw": 22, "limit_a": [50, 40, 40]},
         {"id": "harbour", "limit_kw": 11, "parent": "village"},
@@ -51,9 +50,11 @@ alive = precondition(lambda self: self.control is not None)
 
 
 class Island(RuleBasedStateMachine):
-    def __init__(self):
+    def __init__(self, step_kw):
         super().__init__()
-        self.world = world = build_world(SITE, KINDS)
+        self.world = world = build_world(
+            SITE | {"guard": {"settle_s": 5, "step_kw": step_kw}}, KINDS
+        )
         self.measured_s, self.shed = world.now_s - LEASE_S - STALE_S, False
         self.parked = {}
         for name in ("aps_kw", "frequency_hz"):
@@ -155,6 +156,16 @@ class Island(RuleBasedStateMachine):
         self.guard_runs(plans=True, commits=True)
         self.world.chargers[name].deliver(self.now)
         self.link_drops(name)
+        self.settle(order)
+
+    @alive
+    @rule(outlet=outlets, car=cars, order=st.permutations(list(KINDS)))
+    def a_newcomers_raise_lands_unheard(self, outlet, car, order):
+        self.car_arrives(outlet, 0, car)
+        self.settle(order)
+        self.time_passes(70, measured=True)
+        self.one_answer_is_lost(outlet[0], order)
+        self.time_passes(70, measured=True)
         self.settle(order)
 
     @alive
@@ -264,7 +275,8 @@ class Island(RuleBasedStateMachine):
                 assert self.held_kw("ABCD", at_s, held) <= FALLBACK_KW, "promise 3: lease"
 
 
-def explore(examples):
+def explore(examples, step_kw=100):
+    """With the larger step the ramp holds nothing back, so more happens in each run."""
     how = settings(
         max_examples=examples,
         stateful_step_count=40,
@@ -274,11 +286,12 @@ def explore(examples):
         report_multiple_bugs=False,
         suppress_health_check=list(HealthCheck),
     )
-    run_state_machine_as_test(seed(20260110)(lambda: Island()), settings=how)
+    run_state_machine_as_test(seed(20260110)(lambda: Island(step_kw)), settings=how)
 
 
-def test_the_promises_hold_whatever_happens(pytestconfig):
-    explore(pytestconfig.getoption("--examples"))
+@pytest.mark.parametrize("step_kw", [12, 100])
+def test_the_promises_hold_whatever_happens(pytestconfig, step_kw):
+    explore(pytestconfig.getoption("--examples"), step_kw)
 
 
 def raise_before_cuts_are_confirmed(monkeypatch):

@@ -132,10 +132,7 @@ async def test_a_car_of_unknown_charge_is_not_cut_off_at_the_default_battery_siz
 
 
 @pytest.mark.parametrize("budget_ms", [2000, 0.001])
-async def test_a_target_that_cannot_be_met_is_shared_and_reported_at_once(
-    rig, monkeypatch, budget_ms
-):
-    monkeypatch.setattr("gateway.runtime.planner.FAIR_BUDGET_MS", 2000)
+async def test_a_target_that_cannot_be_met_is_shared_and_reported_at_once(rig, budget_ms):
     await rig.crowded(planner={"budget_ms": budget_ms})
     for name in ("CP1", "CP2"):
         await (await rig.charger(name)).start(hours=3, energy_kwh=20)

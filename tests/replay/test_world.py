@@ -129,8 +129,9 @@ def test_impossible_statements_are_ignored_and_counted(tmp_path):
 
 @pytest.mark.parametrize("knowledge", ["told", "learned"])
 def test_skipping_idle_seconds_changes_next_to_nothing(tmp_path, knowledge):
-    stays = [stay(f"s{n}", f"00:{7 + 11 * n:02}", f"01:{55 - 9 * n}", 2 + 2 * n) for n in range(5)]
-    write_case(tmp_path, stays, site=PARK + chargers(5, 'supply = "park"'), demand_kw=(300, 250))
+    stays = [stay(f"s{n}", f"00:{7 + 11 * n:02}", f"01:{55 - 9 * n}", 9 - 2 * n) for n in range(5)]
+    site = PARK.replace("11", "9") + chargers(8, 'supply = "park"')
+    write_case(tmp_path, stays, site=site, demand_kw=(300, 250))
     scenario = cases.load(tmp_path)
     skipping, whole = (replay(scenario, knowledge, skips=skips) for skips in (True, False))
     got_kwh = [[stored_kwh(kw) for kw in run.delivery.charging] for run in (skipping, whole)]

@@ -3,7 +3,7 @@
 from gateway.core.model.charger import Connector
 from gateway.core.model.events import Order
 from gateway.core.model.parts import Compliance, Pilot, Supervision, Urgency
-from gateway.core.model.schedule import HANDOVER_S, Layer, slot_of
+from gateway.core.model.schedule import Layer, slot_of
 from gateway.core.model.site import Site
 
 
@@ -23,7 +23,10 @@ def follow_limit(site: Site, connector: Connector, now_s: float, *, scheduled: b
         pilot.overshooting &= amps > 0
         pilot.pauses += amps == 0 and not session.rest and (was_running or was_a < 0)
     else:
-        pilot.raised_s = now_s + (HANDOVER_S if scheduled else 0)
+        schedule = connector.profiles.layer(connector.purpose).accepted
+        pilot.raised_s = (
+            max(now_s, schedule.begins_s(slot_of(now_s))) if scheduled and schedule else now_s
+        )
     pilot.just_resumed = was_a <= 0 < amps
     if pilot.just_resumed:
         pilot.resumes += 1

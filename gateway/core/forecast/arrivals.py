@@ -1,6 +1,7 @@
 """Cars that have not arrived yet: what came lately at each hour, and for how long."""
 
 import math
+from collections import defaultdict, deque
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -25,6 +26,7 @@ FRESH_SLOTS = 4
 COUNTED_SHARE = 0.85
 CAR_KW = 7.0
 LEAST_KWH = 0.3
+PLACED_SESSIONS = 3000  # from which it is known where cars plug in
 OTHER_DAYS_SHARE = 0.05  # a first weekend is taken to be like the week before it
 BLOCK_EDGES = SLOTS_PER_HOUR * np.array([0, 2, 4, 7, 10, 14, 18, 22, 27, 32, 40, 50])
 
@@ -45,13 +47,19 @@ class Arrivals:
         self._sums = np.zeros((3, HOURS, len(STAY_EDGES_H) + 1))
         self._first_s = math.inf
         self._faded_s = -math.inf
+        self._lately = deque[tuple[str, float]](maxlen=PLACED_SESSIONS)
+        self._places: tuple[int, dict[str, float]] = (-1, {})
+        self._steady: tuple[int, Floats] = (-1, np.zeros(0))
         self._drawn: tuple[int, Floats] = (-1, np.zeros(0))
 
-    def learn(self, arrival_s: float, departure_s: float, energy_kwh: float) -> None:
+    def learn(
+        self, arrival_s: float, departure_s: float, energy_kwh: float, charger: str = ""
+    ) -> None:
         self._first_s = min(self._first_s, arrival_s)
         if arrival_s > self._faded_s:
             self._sums *= math.exp((self._faded_s - arrival_s) / MEMORY_S)
             self._faded_s = arrival_s
+        self._lately.append((charger, energy_kwh))
         stay_h = min((departure_s - arrival_s) / HOUR_S, LONGEST_H)
         hour = day_hours(self._zone, int(arrival_s // SLOT_S), 1)[0]
         weight = math.exp((arrival_s - self._faded_s) / MEMORY_S)
@@ -70,6 +78,33 @@ class Arrivals:
             padded_kw = np.append(load_kw, load_kw[-SLOTS_PER_DAY:][:FRESH_SLOTS])
             self._drawn = slot, self._fill(slot, padded_kw)
         return self._drawn[1][slot - self._drawn[0] :][:slots]
+
+    def steady_kw(self, now_s: float, slots: int) -> Floats:
+        """The same, if each charged evenly through its stay."""
+        slot = int(now_s // SLOT_S)
+        if (
+            not 0 <= slot - self._steady[0] < FRESH_SLOTS
+            or len(self._steady[1]) != slots + FRESH_SLOTS
+        ):
+            total_kw = np.zeros(slots + FRESH_SLOTS)
+            for cohort in self._cohorts(slot):
+                first, stay = round(cohort.ahead), max(round(cohort.slots), 1)
+                total_kw[first : first + stay] += cohort.energy_kwh * SLOTS_PER_HOUR / stay
+            self._steady = slot, total_kw
+        return self._steady[1][slot - self._steady[0] :][:slots]
+
+    def share_of(self, chargers: set[str]) -> float:
+        """Of the energy lately taken, the share at these chargers."""
+        if self._places[0] != (hour := int(max(self._faded_s, 0) // HOUR_S)):
+            kwh: defaultdict[str, float] = defaultdict(float)
+            for charger, energy_kwh in self._lately:
+                kwh[charger] += energy_kwh
+            total_kwh = sum(kwh.values()) or 1.0
+            self._places = hour, {charger: own / total_kwh for charger, own in kwh.items()}
+        return sum(self._places[1].get(charger, 0.0) for charger in chargers)
+
+    def knows_the_week(self, now_s: float) -> bool:
+        return now_s - self._first_s >= 7 * 24 * HOUR_S
 
     def _fill(self, slot: int, load_kw: Floats) -> Floats:
         total_kw = load_kw.copy()

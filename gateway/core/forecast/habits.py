@@ -9,12 +9,15 @@ import numpy as np
 from gateway.core.forecast import stays
 from gateway.core.forecast.arrivals import Arrivals
 from gateway.core.forecast.prospect import KNOWN_SLOTS, Prospect
+from gateway.core.forecast.statements import Statements
 from gateway.core.forecast.week import SLOT_S, Floats
 
 SITE_SESSIONS = 1000
 DRIVER_SESSIONS = 50
 SITE_WEIGHT = 1.5  # the site's energies count as this many sessions of the driver's own
 SITE_QUANTILES = (np.arange(50) + 0.5) / 50
+# While a site has seen few sessions, these energies count as so many more.
+PRIOR_KWH, PRIOR_SESSIONS, FEW_SESSIONS = (5.0, 10.0, 16.0, 25.0, 40.0), 5, 40
 CUT_SHORT_FACTOR = 1.2  # a car that left unfilled wanted somewhat more than it got
 FAILED_START_S = 300  # gone this soon with next to no energy, it was no visit
 LEAST_KWH = 0.1
@@ -40,7 +43,9 @@ class Habits:
 
     def __init__(self, zone: ZoneInfo) -> None:
         self.arrivals = Arrivals(zone)
-        self._zone = zone
+        self.sessions = 0
+        self._zone, self._statements = zone, Statements()
+        self._stated: dict[tuple[str, float], tuple[tuple[float, float], Prospect | None]] = {}
         self._site = _History(stays.SITE_LEVELS, SITE_SESSIONS)
         self._site_summary: tuple[Floats, Floats] | None = None
         self._brief = deque[tuple[float, float]](maxlen=200)  # kWh and hours
@@ -48,7 +53,15 @@ class Habits:
         self._prospects: dict[tuple[str, float], Prospect] = {}
 
     def learn(
-        self, tag: str | None, arrival_s: float, departure_s: float, energy_kwh: float, filled: bool
+        self,
+        tag: str | None,
+        arrival_s: float,
+        departure_s: float,
+        energy_kwh: float,
+        filled: bool,
+        charger: str = "",
+        stated_departure_s: float | None = None,
+        stated_kwh: float | None = None,
     ) -> None:
         """Take a finished session. `filled` means that the car had all that it wanted."""
         key = (tag or "").casefold()
@@ -56,6 +69,12 @@ class Habits:
         stay_s, charged = departure_s - arrival_s, energy_kwh >= LEAST_KWH
         if stay_s <= (0 if charged else FAILED_START_S):
             return
+        self._stated.pop((key, arrival_s), None)
+        if stated_departure_s and stated_departure_s > arrival_s:
+            self._statements.learn_stay(key, stay_s, stated_departure_s - arrival_s)
+        if stated_kwh and filled:
+            self._statements.learn_energy(key, energy_kwh, stated_kwh)
+        self.sessions += 1
         if stay_s < BRIEF_S:
             self._brief.append((energy_kwh, stay_s / 3600))
         first = int(arrival_s // SLOT_S)
@@ -73,7 +92,7 @@ class Habits:
             # A car cut short of the usual says nothing of what it wanted.
             if charged and (filled or energy_kwh >= history.usual_kwh):
                 history.energies_kwh.append(energy_kwh * (1 if filled else CUT_SHORT_FACTOR))
-        self.arrivals.learn(arrival_s, departure_s, energy_kwh)
+        self.arrivals.learn(arrival_s, departure_s, energy_kwh, charger)
 
     @property
     def usual_kwh(self) -> float:
@@ -89,6 +108,8 @@ class Habits:
     def forget(self, tag: str) -> None:
         """Erase a tag. The site's totals, which name nobody, keep its share."""
         self._drivers.pop(tag.casefold(), None)
+        self._statements.forget(tag.casefold())
+        self._stated = {k: v for k, v in self._stated.items() if k[0] != tag.casefold()}
         self._prospects = {k: v for k, v in self._prospects.items() if k[0] != tag.casefold()}
 
     def prospect(self, tag: str | None, arrival_s: float) -> Prospect | None:
@@ -100,6 +121,23 @@ class Habits:
                 del self._prospects[next(iter(self._prospects))]
         return self._prospects.get(key)
 
+    def first_prospect(self, arrival_s: float, kwh: float) -> Prospect:
+        """Before any session has been seen through, a car may leave at any time."""
+        return Prospect(
+            arrival_s, np.full(KNOWN_SLOTS, stays.FIRST_RATE[0]), np.array([kwh]), np.ones(1)
+        )
+
+    def stated_prospect(
+        self, tag: str | None, arrival_s: float, departure_s: float, kwh: float
+    ) -> Prospect | None:
+        """The same, given what the driver says; None if that can be taken as it stands."""
+        key, said = ((tag or "").casefold(), arrival_s), (departure_s, kwh)
+        if key not in self._stated or self._stated[key][0] != said:
+            self._stated[key] = said, self._statements.prospect(key[0], arrival_s, *said)
+            if len(self._stated) > MOST_PROSPECTS:
+                del self._stated[next(iter(self._stated))]
+        return self._stated[key][1]
+
     def _foresee(self, driver: _History | None, arrival_s: float) -> Prospect:
         if self._site_summary is None:
             ordered_kwh = np.sort(self._site.energies_kwh)
@@ -109,6 +147,11 @@ class Habits:
             )
         rates, energies_kwh = self._site_summary
         weights = np.full(len(energies_kwh), SITE_WEIGHT / len(energies_kwh))
+        if (seen := len(self._site.energies_kwh)) < FEW_SESSIONS:
+            share = PRIOR_SESSIONS / (PRIOR_SESSIONS + seen)
+            energies_kwh = np.append(energies_kwh, PRIOR_KWH)
+            prior = np.full(len(PRIOR_KWH), SITE_WEIGHT * share / len(PRIOR_KWH))
+            weights = np.append(weights * (1 - share), prior)
         if driver:
             rates = driver.stays.refine(rates)
             energies_kwh = np.append(energies_kwh, driver.energies_kwh)

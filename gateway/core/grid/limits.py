@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
+from gateway.core.grid import gensets, plausibility
 from gateway.core.grid import headroom as headrooms
-from gateway.core.grid.headroom import Draw
+from gateway.core.grid.headroom import Thresholds
+from gateway.core.grid.measurements import sun_behind_station
+from gateway.core.grid.plausibility import Metered
 from gateway.core.grid.topology import FALLBACK, OPERATOR, STATION, WORST, Topology
 from gateway.core.model.arrays import Floats
 from gateway.core.model.grid_state import Headroom
-from gateway.core.model.limit import LimitSource
+from gateway.core.model.limit import Limit, LimitSource
+from gateway.core.model.meter_record import Draw, MeterRecord
 from gateway.core.model.schedule import COLUMNS, SLOT_S, slot_of
 from gateway.core.model.signals import Signal, supply_signal
 from gateway.core.model.site import Site
@@ -31,12 +36,18 @@ def lease_slots(site: Site, now_s: float) -> int:
     return slot_of(now_s + site.settings.guard.lease_minutes * 60) - slot_of(now_s)
 
 
-def station_limit_kw(site: Site) -> float:
-    """The last word on the sets running holds through silence."""
-    island, running_kw = site.settings.island, site.grid.running_kw
-    if running_kw is None:
-        return island.max_load_kw
-    return min(island.max_load_kw, running_kw * (1 - island.reserve))
+@dataclass(slots=True)
+class _Meter:
+    """A limit that is measured: the station's, or a supply's."""
+
+    row: int
+    signal: Signal
+    record: MeterRecord
+    headroom: Headroom
+    limit_kw: float
+    fallback_kw: float
+    restore_kw_per_s: float
+    could_rise: bool = False
 
 
 class Limits(Topology):
@@ -50,13 +61,18 @@ class Limits(Topology):
         self.enforced = np.repeat((self.basis == WORST)[:, None], COLUMNS, axis=1)
         """Where a profile already installed is replaced if it does not fit the room."""
         self.enforced[:, 0] = self.enforced[OPERATOR] = True
+        self.running_sets = Limit(LimitSource.RUNNING_SETS)
+        """It saves fuel and keeps nothing safe, so it has no row."""
         self.lease_slots = self._slot = 0
+        self.revision = 0
+        """Counts changes, other than those of a measured limit's room."""
         self.rising = np.zeros(len(self.rows), bool)
-        """The measured limits that are still being restored."""
+        """The measured limits that more readings, or more time, would raise."""
         self.next_update_s = math.inf
         """When the room may next change, if every reading repeats itself. `rising` is apart."""
-        self._metered = [
-            (row, site.settings.supply_by_id[limit.supply])
+        self._meters = [self._station_meter()]
+        self._meters += [
+            self._supply_meter(row, limit.supply)
             for row, limit in enumerate(self.rows)
             if limit.source is LimitSource.SUPPLY_METER and limit.supply
         ]
@@ -69,114 +85,173 @@ class Limits(Topology):
         Beyond the present slot, a station whose meter works is held by `most_load_kw` instead.
         """
         expected = np.repeat(self._later[:, None], slots, axis=1)
-        expected[:, 0] = self._now
-        expected[OPERATOR] = self.room[OPERATOR, np.arange(slots).clip(max=COLUMNS - 1)]
-        if (until_s := self.rows[OPERATOR].expires_s) < math.inf:
-            capped = math.ceil(until_s / SLOT_S) - self._slot
-            expected[OPERATOR, :capped], expected[OPERATOR, capped:] = (
-                self.room[OPERATOR, 0],
-                math.inf,
-            )
+        expected[OPERATOR] = self.room[OPERATOR, 0]
+        expected[OPERATOR, self._slots_until(self.rows[OPERATOR].expires_s, slots) :] = math.inf
+        for meter in self._meters:
+            until_s = self.rows[meter.row].expires_s
+            held = self._slots_until(until_s, slots) if until_s < math.inf else 1
+            expected[meter.row, : max(held, 1)] = self._now[meter.row]
         return expected
 
     @property
     def most_load_kw(self) -> float:
         """The station's load that the guard aims to stay under, with all its sets."""
-        return self._site.settings.island.max_load_kw * (1 - self._site.settings.guard.margin)
+        settings = self._site.settings
+        most_kw = settings.island.max_load_kw * (1 - settings.guard.margin)
+        if settings.gensets and self._site.grid.running_kw is not None:
+            all_kw = sum(genset.rated_kw for genset in settings.gensets)
+            return min(most_kw, all_kw * (1 - settings.island.reserve))
+        return most_kw
 
-    def update(self, now_s: float, draws: Draws) -> None:
-        site = self._site
-        self._slot, self.next_update_s = slot_of(now_s), math.inf
+    def take_readings(self, now_s: float, draws: Draws) -> bool:
+        """Judge the meters' new readings. Return whether the station has one that can be used."""
+        site, usable = self._site, False
+        self.next_update_s = math.inf
+        for meter in self._meters:
+            if meter.signal.unread and meter.signal.value is not None:
+                usable |= (
+                    self._take_reading(now_s, meter, draws(meter.row)) and meter.row == STATION
+                )
+            if (check_s := plausibility.next_check_s(meter.record)) > now_s:
+                self.next_update_s = min(self.next_update_s, check_s)
+        self.next_update_s = min(self.next_update_s, gensets.next_check_s(site, now_s))
+        if site.grid.droop.shedding and site.grid.droop.onset_kw is None:
+            site.grid.droop.onset_kw = draws(STATION).most_kw
+            site.save_grid()
+        return usable
+
+    def update(self, now_s: float) -> None:
+        self._slot = slot_of(now_s)
         self._update_fallback(now_s)
-        self._update_station(now_s, draws)
         self._update_operator(now_s)
-        for row, supply in self._metered:
-            signal = site.signals[supply_signal(supply.id)]
-            headroom = site.grid.supplies.setdefault(supply.id, Headroom())
-            fallback_kw = supply.limit_kw / 2 if supply.fallback_kw is None else supply.fallback_kw
-            if signal.unread:
-                self._measure(now_s, headroom, signal, supply.limit_kw, fallback_kw, draws(row))
-            cap_kw = fallback_kw if signal.fresh(now_s) is None else supply.limit_kw
-            self._allow(now_s, row, headroom, cap_kw, supply.limit_kw / SUPPLY_RESTORE_S)
-            self._later[row] = self._now[row]
-        for signal in site.signals.values():
+        for meter in self._meters:
+            self._update_measured(now_s, meter)
+        self._update_station(now_s)
+        for signal in self._site.signals.values():
             signal.unread = False
+
+    def _station_meter(self) -> _Meter:
+        site, island = self._site, self._site.settings.island
+        restore_kw = site.settings.guard.restore_kw_per_minute or island.max_load_kw / 10
+        record = site.measured.records.setdefault("aps_kw", MeterRecord())
+        aps, limits_kw = site.signals["aps_kw"], (island.max_load_kw, island.blind_kw)
+        return _Meter(STATION, aps, record, site.grid.station, *limits_kw, restore_kw / 60)
+
+    def _supply_meter(self, row: int, supply_id: str) -> _Meter:
+        site, supply = self._site, self._site.settings.supply_by_id[supply_id]
+        return _Meter(
+            row,
+            site.signals[supply_signal(supply_id)],
+            site.measured.records.setdefault(supply_signal(supply_id), MeterRecord()),
+            site.grid.supplies.setdefault(supply_id, Headroom()),
+            supply.limit_kw,
+            supply.limit_kw / 2 if supply.fallback_kw is None else supply.fallback_kw,
+            supply.limit_kw / SUPPLY_RESTORE_S,
+        )
+
+    def _take_reading(self, now_s: float, meter: _Meter, cars: Draw) -> bool:
+        site, signal, headroom = self._site, meter.signal, meter.headroom
+        assert signal.value is not None
+        # A supply's meter that may read below zero has generation behind it.
+        sun_kw, usual_kw = max(-(signal.settings.min or 0), 0), 0.0
+        levels = Thresholds.below(meter.limit_kw, site.settings.guard.margin)
+        if meter.row == STATION:
+            sun_kw, usual_kw = sun_behind_station(site, now_s)
+            gensets.watch_call(site, now_s, signal.value)
+            levels = gensets.thresholds(site, now_s)
+        place = Metered(
+            meter.limit_kw, meter.fallback_kw, sun_kw, usual_kw, headroom.allowed_kw or 0
+        )
+        if not plausibility.judge(site, signal, meter.record, now_s, cars, place):
+            return False
+        before_kw, cut_s = headroom.room_kw, headroom.cut_s
+        meter.could_rise = headrooms.measure(
+            headroom, meter.record, now_s, signal.value, levels, cars
+        )
+        if signal.fresh(now_s) is None and before_kw is not None and headroom.room_kw is not None:
+            headroom.room_kw = min(headroom.room_kw, before_kw)
+            headroom.cut_s = headroom.cut_s or cut_s
+        # Room below the fallback is stored, or a restart into silence would raise the fleet.
+        if (
+            min(headroom.room_kw or 0, before_kw or 0) < meter.fallback_kw
+            or cut_s
+            or headroom.cut_s
+        ):
+            site.save_grid()
+        if (headroom.cut_s is None) != (cut_s is None):
+            site.replan(now_s, "limit")
+        return True
 
     def _update_fallback(self, now_s: float) -> None:
         lease, rating = lease_slots(self._site, now_s), self.rows[FALLBACK].rating
         if lease != self.lease_slots:
             self.lease_slots, self.room[FALLBACK] = lease, rating
             self.room[FALLBACK, :lease] = math.inf
-        self._now[FALLBACK] = self._later[FALLBACK] = math.inf if lease else rating
-
-    def _update_station(self, now_s: float, draws: Draws) -> None:
-        site, island, grid = self._site, self._site.settings.island, self._site.grid
-        aps, blind, limit = site.signals["aps_kw"], site.blind(now_s), self.rows[STATION]
-        if grid.droop.shedding and grid.droop.onset_kw is None:
-            grid.droop.onset_kw = draws(STATION).most_kw
-            site.save_grid()
-        if aps.unread:
-            self._measure(
-                now_s, grid.station, aps, station_limit_kw(site), island.blind_kw, draws(STATION)
-            )
-        cap_kw = island.blind_kw if blind else island.max_load_kw
-        restore_kw = site.settings.guard.restore_kw_per_minute or island.max_load_kw / 10
-        self._allow(now_s, STATION, grid.station, min(cap_kw, grid.droop.cap_kw), restore_kw / 60)
-        self._later[STATION] = math.inf
-        if blind:
-            self._later[STATION] = 1000 * _within(grid.station, cap_kw)
-        limit.source = LimitSource.FALLBACK if blind else LimitSource.STATION
-        if grid.droop.shedding:
-            limit.source, self.enforced[STATION] = LimitSource.FREQUENCY, True
-            self.next_update_s = now_s + WATCH_S
+            self.revision += 1
+        self._later[FALLBACK] = math.inf if lease else rating
 
     def _update_operator(self, now_s: float) -> None:
-        cap_kw, until_s, limit = (
-            self._site.cap_kw(now_s),
-            self._site.grid.cap_until_s,
-            self.rows[OPERATOR],
-        )
+        cap_kw, limit = self._site.cap_kw(now_s), self.rows[OPERATOR]
         if cap_kw is None and self.room[OPERATOR, 0] == math.inf:
             return
+        was = self.room[OPERATOR].copy()
         self.room[OPERATOR], limit.expires_s = math.inf, math.inf
         if cap_kw is not None:
-            slots = None if until_s is None else math.ceil(until_s / SLOT_S) - self._slot
-            self.room[OPERATOR, :slots], limit.expires_s = cap_kw * 1000, until_s or math.inf
+            limit.expires_s = self._site.grid.cap_until_s or math.inf
+            self.room[OPERATOR, : self._slots_until(limit.expires_s, COLUMNS)] = cap_kw * 1000
+        self.revision += bool((was != self.room[OPERATOR]).any())
         self.next_update_s = min(self.next_update_s, limit.expires_s)
 
-    def _allow(
-        self, now_s: float, row: int, headroom: Headroom, cap_kw: float, restore_kw_per_s: float
-    ) -> None:
-        room_kw = _within(headroom, cap_kw)
-        allowed_kw = headrooms.allow(headroom, now_s, room_kw, restore_kw_per_s)
+    def _update_measured(self, now_s: float, meter: _Meter) -> None:
+        site, row, headroom = self._site, meter.row, meter.headroom
+        limit, trusted_kw, was_blind = self.rows[row], math.inf, headroom.blind_s is not None
+        limit.expires_s = math.inf
+        if meter.signal.fresh(now_s) is None:
+            lease_s = site.settings.guard.lease_minutes * 60
+            room_kw = headrooms.blind_room_kw(headroom, now_s, meter.fallback_kw, lease_s)
+            if room_kw < meter.fallback_kw:
+                limit.expires_s = (headroom.blind_s or now_s) + lease_s
+                self.next_update_s = min(self.next_update_s, limit.expires_s)
+            self._later[row], meter.record.last_room_kw = meter.fallback_kw * 1000, math.inf
+        else:
+            room_kw = min(
+                meter.limit_kw, meter.fallback_kw if headroom.room_kw is None else headroom.room_kw
+            )
+            trusted_kw = plausibility.trusted_kw(
+                meter.record, now_s, meter.limit_kw, meter.fallback_kw
+            )
+            self._later[row], headroom.blind_s = (
+                math.inf if row == STATION else room_kw * 1000,
+                None,
+            )
+        if was_blind != (headroom.blind_s is not None):
+            site.replan(now_s, "limit")
+        if row == STATION:
+            room_kw = min(room_kw, site.grid.droop.cap_kw)
+        trusted_kw = min(trusted_kw, room_kw)
+        allowed_kw = headrooms.allow(headroom, now_s, trusted_kw, meter.restore_kw_per_s)
         self.room[row], self._now[row] = allowed_kw * 1000, room_kw * 1000
-        self.rising[row] = allowed_kw < room_kw
+        self.rising[row] = allowed_kw < trusted_kw or (
+            meter.could_rise and headroom.blind_s is None
+        )
         self.enforced[row, 1:] = headroom.cut_s is not None
         if headroom.cut_s is not None:
+            self.revision += 1
+            if headroom.blind_s is None:
+                self.next_update_s = now_s + WATCH_S
+
+    def _update_station(self, now_s: float) -> None:
+        site, limit = self._site, self.rows[STATION]
+        limit.source = LimitSource.FALLBACK if site.grid.station.blind_s else LimitSource.STATION
+        if site.grid.droop.shedding:
+            limit.source, self.enforced[STATION] = LimitSource.FREQUENCY, True
+            self.revision += 1
             self.next_update_s = now_s + WATCH_S
+        elif limit.source is LimitSource.STATION and gensets.may_call(site, now_s):
+            # Asking for more than the running sets have is how the plan calls for another.
+            self._now[STATION] += 1000 * max(
+                self.most_load_kw - gensets.thresholds(site, now_s).aim_kw, 0
+            )
 
-    def _measure(
-        self,
-        now_s: float,
-        headroom: Headroom,
-        signal: Signal,
-        limit_kw: float,
-        fallback_kw: float,
-        cars: Draw,
-    ) -> None:
-        if signal.value is None:
-            return
-        site, before_kw, cut_s = self._site, headroom.room_kw, headroom.cut_s
-        headrooms.measure(headroom, now_s, signal.value, limit_kw, site.settings.guard.margin, cars)
-        if signal.fresh(now_s) is None and before_kw is not None and headroom.room_kw is not None:
-            headroom.room_kw = min(headroom.room_kw, before_kw)
-            headroom.cut_s = headroom.cut_s or cut_s
-        # Room below the fallback is stored, or a restart into silence would raise the fleet.
-        if min(headroom.room_kw or 0, before_kw or 0) < fallback_kw or cut_s or headroom.cut_s:
-            site.save_grid()
-        if (headroom.cut_s is None) != (cut_s is None):
-            site.replan(now_s, "limit")
-
-
-def _within(headroom: Headroom, cap_kw: float) -> float:
-    return cap_kw if headroom.room_kw is None else min(cap_kw, headroom.room_kw)
+    def _slots_until(self, at_s: float, most: int) -> int:
+        return most if at_s == math.inf else min(math.ceil(at_s / SLOT_S) - self._slot, most)

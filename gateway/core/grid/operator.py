@@ -1,5 +1,8 @@
 """The operator's word on the grid: a cap on the fleet, a forecast, and the end of a shed."""
 
+import math
+
+from gateway.core.grid.gensets import take_running
 from gateway.core.model.commands import CommandError, SetForecast, SetLimit
 from gateway.core.model.site import Site
 
@@ -20,6 +23,14 @@ def expire_cap(site: Site, now_s: float) -> None:
 
 def reset_shed(site: Site, now_s: float) -> None:
     site.grid.droop.share, site.grid.droop.onset_kw = 1.0, None
+    _operated(site, now_s)
+
+
+def forget_running(site: Site, now_s: float) -> None:
+    """The last `running_kw` no longer holds. The next reading, if one comes, sets it again."""
+    signal = site.signals["running_kw"]
+    signal.value, signal.at_s = None, -math.inf
+    take_running(site, now_s, None)
     _operated(site, now_s)
 
 

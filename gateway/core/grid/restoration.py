@@ -25,3 +25,4 @@ def note_restart(site: Site, now_s: float) -> None:
     site.grid.droop.healthy_since_s = None
     for headroom in (site.grid.station, *site.grid.supplies.values()):
         headroom.moved_s, headroom.cut_s = now_s, headroom.cut_s and min(headroom.cut_s, now_s)
+        headroom.blind_s = now_s

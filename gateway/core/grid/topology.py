@@ -30,11 +30,12 @@ class Entries(NamedTuple):
     members: Ints
     rows: Ints
     basis: Ints
-    weights: Ints
+    weights: Floats
     """Watts for each amp, or 1 under a phase's limit."""
 
     def where(self, chosen: Flags) -> "Entries":
-        return Entries(*(column[chosen] for column in self))
+        members, rows, basis, weights = self
+        return Entries(members[chosen], rows[chosen], basis[chosen], weights[chosen])
 
 
 def _rows(
@@ -78,14 +79,14 @@ class Topology:
             for row, (limit, basis, members) in enumerate(found)
             for member in members
         )
-        self.entries = entries = Entries(*np.array(table, np.int64).reshape(-1, 4).T.copy())
+        *numbers, self.weights = np.array(table, float).reshape(-1, 4).T.copy()
+        members, rows, basis = np.array(numbers, np.int64)
+        self.entries = entries = Entries(members, rows, basis, self.weights)
         """In order of connector."""
-        self.weights = entries.weights.astype(np.float64)
         tier = [_tier(settings, limit) for limit in self.rows]
-        self.tiers = [
-            entries.where(np.isin(entries.rows, list(rows)))
-            for _, rows in groupby(sorted(range(len(tier)), key=tier.__getitem__), tier.__getitem__)
-        ]
+        ranked = sorted(range(len(tier)), key=tier.__getitem__)
+        self.tier_rows = [np.array(list(same)) for _, same in groupby(ranked, tier.__getitem__)]
+        self.tiers = [entries.where(np.isin(entries.rows, same)) for same in self.tier_rows]
         """Sets of limits that share no connector, the innermost first."""
         edges = np.searchsorted(entries.members, np.arange(len(connectors) + 1)).tolist()
         self.firsts = np.array(edges[:-1], np.int64)

@@ -10,13 +10,18 @@ from typing import get_type_hints
 import numpy as np
 
 from gateway.core.chargers.compliance import poll_due_s
-from gateway.core.grid.headroom import RESPONSE_S
-from gateway.core.guard.wanted import wanted_a
+from gateway.core.grid.meter_delay import RESPONSE_S
+from gateway.core.guard.wanted import unpausable, wanted_a
 from gateway.core.model.arrays import Flags, Floats, Ints
 from gateway.core.model.charger import Connector
-from gateway.core.model.parts import DONE_KWH, Urgency
+from gateway.core.model.parts import DONE_KWH, Pace, Urgency
 from gateway.core.model.site import Site
-from gateway.core.sessions.needs import latest_start_s, remaining_kwh
+from gateway.core.sessions.needs import STATED, latest_start_s, remaining_kwh
+
+# Shares aim to finish each car this long before it leaves.
+EARLY_S = 600
+LEAST_STRAIN, MOST_STRAIN = 0.02, 1.5
+GUESSED_PRESSURE, GUESSED_POWER = 0.7, 0.5
 
 
 class _Charger:
@@ -43,13 +48,26 @@ class _Session:
     wanted_a: Ints
     next_a: Ints
     least_a: Ints
+    most_a: Ints
     held_a: Ints
     aimed_a: Ints
     """The limit on its way, or else the one held."""
     remaining_kwh: Floats
     latest_start_s: Floats
+    departure_s: Floats
+    stated: Flags
+    """Its departure and its energy are no guess."""
     hurried: Flags
     """Its driver has asked to charge now."""
+    planned: Flags
+    pressed: Flags
+    on_trial: Flags
+    reserved: Flags
+    """Time is kept for its need to turn out larger."""
+    by_soc: Flags
+    """Its target is a state of charge."""
+    unpausable: Flags
+    kw_per_amp: Floats
     resting: Flags
     overshoots: Flags
     """It would resume at full current."""
@@ -65,7 +83,8 @@ class _Session:
     waits: Flags
     """For a plan, or for its charger's queue to drain."""
     lowered_s: Floats
-    raised_s: Floats
+    moved_s: Floats
+    """When its power last changed, or is about to, by its limit or its own word."""
     responds_s: Floats
     """From when a sample shows the last rise."""
     guess_kw: Floats
@@ -82,11 +101,13 @@ _NO_SESSION = (0,) * len(get_type_hints(_Session))
 class Columns(_Charger, _Session):
     def __init__(self, site: Site) -> None:
         self._site, connectors = site, site.connectors
+        self.revision = 0
+        """Counts changes, other than what a sample alone tells."""
         self._rows = np.zeros(len(connectors), np.dtype(_FIELDS, align=True))
         for name, _ in _FIELDS:
             setattr(self, name, self._rows[name])
         self.max_a = np.array([connector.max_a for connector in connectors], np.int64)
-        self.watts_per_amp = np.array([c.watts_per_amp for c in connectors], np.int64)
+        self.watts_per_amp = np.array([c.watts_per_amp for c in connectors], float)
 
     @property
     def finished(self) -> Flags:
@@ -94,6 +115,24 @@ class Columns(_Charger, _Session):
 
     def laxity_s(self, now_s: float) -> Floats:
         return np.where(self.hurried, 0.0, self.latest_start_s - now_s)
+
+    def steady_a(self, now_s: float) -> Floats:
+        """The current that would charge each car just in time."""
+        return self._strain(now_s) * self.most_a
+
+    def pressure(self, now_s: float) -> Floats:
+        """Each car's claim on a full limit: 1 for one that must draw its most until it leaves.
+
+        It rises steeply for a stated need, much as serving the least laxity first would. A guess
+        is less to go by, so those shares are nearly equal.
+        """
+        strain = np.minimum(np.maximum(self._strain(now_s), LEAST_STRAIN), MOST_STRAIN)
+        pressure = np.where(self.stated, strain**2, GUESSED_PRESSURE * strain**GUESSED_POWER)
+        return np.where(self.resting, LEAST_STRAIN**3, np.where(self.hurried, 1.0, pressure))
+
+    def _strain(self, now_s: float) -> Floats:
+        needed_s = self.departure_s - self.latest_start_s
+        return needed_s / np.maximum(self.departure_s - (now_s + EARLY_S), EARLY_S / 2)
 
     def metered(self, now_s: float) -> Flags:
         return self.sample_s >= now_s - 3 * self._site.settings.ocpp.meter_interval_s
@@ -117,6 +156,7 @@ class Columns(_Charger, _Session):
 
     def derive_urgency(self, connector: Connector) -> None:
         self.urgency[connector.index] = connector.dispatch.urgency
+        self.revision += 1
 
     def derive_polls(self, connector: Connector) -> None:
         self.poll_s[connector.index], self.hurried_poll_s[connector.index] = self._polls_s(
@@ -127,6 +167,7 @@ class Columns(_Charger, _Session):
         site, charger, pilot = self._site, connector.charger, connector.pilot
         meter, order, dispatch = connector.meter, pilot.order, connector.dispatch
         session, need = connector.session, connector.need
+        self.revision += 1
         free = charger.ready and order is None
         general = (
             max(charger.retry_s, pilot.refused_until_s) if free else math.inf,
@@ -146,17 +187,29 @@ class Columns(_Charger, _Session):
         purpose = connector.purpose
         on_its_way = order.schedule if order and order.purpose == purpose else None
         still = session.rest or connector.outlet.status == "SuspendedEV"
+        wanted = wanted_a(site, connector, now_s, remaining, 2)
+        planned = connector.planned_a is not None and session.authorized
         exceeded = connector.supervision.exceeded_s is not None
         self._rows[connector.index] = (
             *general,
             True,
-            *wanted_a(site, connector, now_s, remaining, 2),
+            *wanted,
             connector.car_min_a,
+            max(connector.car_max_a, wanted[0]),
             held_a,
             on_its_way.steps[0][1] if on_its_way else held_a,
             remaining,
             latest_start_s(connector, need, remaining),
+            need.departure_s,
+            not need.open_ended and need.departure_source in STATED,
             session.wish.mode == "now",
+            planned,
+            planned and connector.target.pace is Pace.PRESSED,
+            planned and connector.target.pace is Pace.AT_ONCE,
+            need.reserve_kwh > 0,
+            need.target_soc is not None,
+            unpausable(site, connector, session),
+            connector.kw_per_amp,
             session.rest is not None,
             held_a == 0 and charger.overshoots,
             pilot.overshooting,
@@ -167,7 +220,7 @@ class Columns(_Charger, _Session):
             purpose is None,
             connector.awaits_plan(now_s) or now_s < connector.car.backlog_until_s,
             pilot.lowered_s,
-            pilot.raised_s,
+            max(pilot.lowered_s, pilot.raised_s, connector.car.suspended_s),
             pilot.raised_s + min(RESPONSE_S, site.settle_s(charger)),
             0.0 if still else min(held_a, connector.car_max_a) * connector.kw_per_amp,
         )

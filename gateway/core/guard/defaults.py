@@ -46,7 +46,7 @@ class Defaults:
             for connector in unchosen:
                 connector.dispatch.default_a = 0
         self.amps = np.array([c.dispatch.default_a for c in site.connectors], np.int64)
-        self._totals = ledger.limits.totals(np.stack([self.amps] * 2, axis=1))
+        self.totals = ledger.limits.totals(np.stack([self.amps] * 2, axis=1))
         self._basis = ledger.limits.basis
         self._withdrawn_until_s = np.full(len(ledger.limits.rows), -np.inf)
         self._no_backstop_until_s = self._withdrawn_until_s.copy()
@@ -57,7 +57,7 @@ class Defaults:
         A car that cannot be left a schedule gets its least current as a backstop, so that it is
         charged if the gateway dies; but only while no other car needs that room.
         """
-        pressed = (self._basis == LIVE) & (ledger.limits.room[:, 0] < self._totals)
+        pressed = (self._basis == LIVE) & (ledger.limits.room[:, 0] < self.totals)
         pressed[STATION] |= site.grid.droop.shedding
         self._withdrawn_until_s[pressed] = now_s + WITHDRAWN_S
         broken = (self._basis == WORST) & (ledger.sums[:, FIXED] > ledger.limits.room).any(axis=1)

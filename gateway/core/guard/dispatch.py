@@ -1,7 +1,5 @@
-"""What each car may have right now, and whether that is worth a new profile."""
+"""Each car's fair share of the present: what it wants, cut down where a limit is full."""
 
-import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,82 +7,46 @@ import numpy as np
 from gateway.core.grid.topology import FALLBACK, WORST, Entries
 from gateway.core.guard.columns import Columns
 from gateway.core.guard.ledger import FIXED, Ledger
-from gateway.core.guard.sharing import Bids, running_total, share
+from gateway.core.guard.loads import Loads
+from gateway.core.guard.sharing import Bids, share
 from gateway.core.model.arrays import Flags, Floats, Ints
-from gateway.core.model.parts import Urgency
-from gateway.core.model.schedule import SLOT_S
-from gateway.core.model.site import PLAN_WAIT_S, Site
+from gateway.core.model.site import Site
 from gateway.core.sessions.needs import TIGHT_S
 
-RAISE_GAP_S = 60
 # What a discharging fleet leaves for the generators, as a share of the island's load.
 KEPT_LOAD = 0.3
 UNLIMITED = -1
+BY_SETS = -2
+"""In place of a row, for a car that is held back to save starting a generator set."""
 
 
 class Shares(NamedTuple):
     """By each connector's index."""
 
     amps: Ints
-    """What is wanted, cut down to a fair share."""
     limited_by: Ints
-    """The ledger's row that did so."""
+    """The row of the limit that gives it less than it wants."""
     claim_a: Ints
-    change: Flags
-    cut: Flags
-    """A limit is broken, or another car kept waiting, until this one is lowered."""
-    next_change_s: float
-    """When a change that is now too soon becomes worth making."""
-
-
-class _Levels:
-    """What given limits would cost: a WORST and a LIVE current for each connector."""
-
-    def __init__(self, columns: Columns, ledger: Ledger, default_a: Ints) -> None:
-        self._columns = columns
-        self.steered = columns.occupied & columns.steerable
-        self.fixed_a = ledger.amps[:, FIXED, :, 0].astype(np.int64)
-        follows = columns.steerable & columns.has_standing & ~columns.overshooting
-        self.fixed_a[follows, WORST] = np.minimum(self.fixed_a[:, WORST], default_a)[follows]
-
-    def of(self, amps: Ints) -> Ints:
-        columns = self._columns
-        amps = np.where(
-            columns.overshooting | (columns.overshoots & (amps > 0)), columns.max_a, amps
-        )
-        levels_a = np.stack([np.abs(amps), amps], axis=1) * self.steered[:, None]
-        return np.asarray(np.maximum(levels_a, self.fixed_a))
+    asked: Floats
+    """By each limit's row: what the cars would have taken of it."""
 
 
 def dispatch(
-    site: Site, columns: Columns, ledger: Ledger, now_s: float, default_a: Ints, *, behind: bool
+    site: Site, columns: Columns, ledger: Ledger, loads: Loads, now_s: float, wanted_a: Ints
 ) -> Shares:
-    """`behind` says that some of the rows have yet to take in the last plan."""
-    levels = _Levels(columns, ledger, default_a)
-    amps, limited_by = columns.wanted_a.copy(), np.full(len(default_a), UNLIMITED)
-    _limit_export(site, columns, now_s, levels.steered, amps)
-    for entries, excess in _broken(ledger, levels, amps):
+    amps, limited_by = wanted_a.copy(), np.full(len(wanted_a), UNLIMITED)
+    if amps.min(initial=0) < 0:
+        _limit_export(site, columns, now_s, loads.steered, amps)
+    asked = loads.limits.totals(loads.levels_a(amps))
+    excess = asked - loads.limits.room[:, 0]
+    for entries in loads.broken(amps, excess):
         members, basis = entries.members, entries.basis
-        bidding = levels.steered[members] & ((amps[members] > 0) | (basis == WORST))
-        sunk_a = levels.of(0 * amps)[members, basis]
-        _share(columns, now_s, entries.where(bidding), sunk_a[bidding], -excess, amps, limited_by)
-    claim_a = _claim_for_ever(columns, ledger, now_s, levels, amps, limited_by)
-    change, next_s = _worth_changing(
-        site, columns, now_s, amps, limited_by != UNLIMITED, behind=behind
-    )
-    cut = _find_cuts(columns, ledger, levels, amps, change)
-    return Shares(amps, limited_by, claim_a, change, cut, next_s)
-
-
-def _broken(ledger: Ledger, levels: _Levels, amps: Ints) -> Iterator[tuple[Entries, Floats]]:
-    """The limits that `amps` would break, innermost first. The caller may lower `amps` between."""
-    excess = ledger.limits.totals(levels.of(amps)) - ledger.limits.room[:, 0]
-    for tier in ledger.limits.tiers:
-        if excess.max() <= 0:
-            return
-        if (over := excess[tier.rows] > 0).any():
-            yield tier.where(over), excess
-            excess = ledger.limits.totals(levels.of(amps)) - ledger.limits.room[:, 0]
+        mine = amps[members]
+        bidding = loads.steered[members] & ((mine > 0) | ((mine < 0) & (basis == WORST)))
+        sunk_a = loads.sunk_a[members, basis][bidding]
+        _share(columns, now_s, entries.where(bidding), sunk_a, -excess, amps, limited_by)
+    claim_a = _claim_for_ever(columns, ledger, loads, now_s, amps, limited_by)
+    return Shares(amps, limited_by, claim_a, asked)
 
 
 def _share(
@@ -97,102 +59,69 @@ def _share(
     limited_by: Ints,
 ) -> None:
     """Share out again what these entries want, plus each limit's `gain`, in place."""
-    members = entries.members
+    if not len(members := entries.members):
+        return
+    pressure, resting = columns.pressure(now_s)[members], columns.resting[members]
+    running = (columns.aimed_a[members] != 0) & ~resting
     # Cars short of time first; then those now charging, so that nobody is paused for nothing.
-    laxity_s = columns.laxity_s(now_s)[members]
-    keys = (laxity_s, columns.held_a[members] <= 0, laxity_s >= TIGHT_S, columns.resting[members])
-    order = np.lexsort((*keys, entries.rows))
-    members, rows, weight = members[order], entries.rows[order], entries.weights[order]
-    size_a = np.abs(amps[members])
+    patient = columns.laxity_s(now_s)[members] >= TIGHT_S
+    order = np.lexsort((-pressure, ~running, patient, resting, entries.rows))
+    members, rows, cost = members[order], entries.rows[order], entries.weights[order]
+    size_a, sunk_a = np.abs(amps[members]), sunk_a[order]
     overshoots = columns.overshoots[members] & (amps[members] > 0)
     wanted_a = np.where(overshoots, columns.max_a[members], size_a)
     least_a = np.where(overshoots, wanted_a, np.minimum(columns.least_a[members], size_a))
-    taken = np.bincount(rows, np.maximum(wanted_a, sunk_a[order]) * weight, len(gain))
-    given_a = share(Bids(rows, wanted_a, least_a, sunk_a[order], weight), taken + gain)
+    room = gain + np.bincount(rows, np.maximum(wanted_a, sunk_a) * cost, len(gain))
+    bids = Bids(rows, wanted_a, least_a, sunk_a, cost, pressure[order], running[order])
+    if (hurried := columns.hurried[members]).any() and not hurried.all():
+        bids = _with_hurried_served(bids, room, hurried, columns.steady_a(now_s)[members])
+    given_a = share(bids, room)
     less = given_a < size_a
     amps[members[less]] = (given_a * np.sign(amps[members]))[less]
     limited_by[members[less]] = rows[less]
 
 
+def _with_hurried_served(bids: Bids, room: Floats, hurried: Flags, steady_a: Floats) -> Bids:
+    """Those who charge now get all the room but what the others need, up to an equal share."""
+    needed_a = np.maximum(np.ceil(steady_a).astype(np.int64), bids.least_a)
+    needed_a = np.where(hurried, bids.wanted_a, np.minimum(needed_a, bids.wanted_a))
+    equal_a = share(bids._replace(wanted_a=needed_a, pressure=np.ones(len(hurried))), room)
+    return bids._replace(
+        wanted_a=np.where(hurried, equal_a, bids.wanted_a),
+        least_a=np.where(hurried, equal_a, bids.least_a),
+        running=bids.running | (equal_a > 0),
+    )
+
+
 def _limit_export(site: Site, columns: Columns, now_s: float, steered: Flags, amps: Ints) -> None:
     """Cars must never push the generators towards running as motors."""
-    feeding = np.flatnonzero(steered & (amps < 0))
-    if len(feeding):
+    if len(feeding := np.flatnonzero(steered & (amps < 0))):
         fed_kw = -columns.sample_kw[columns.held_a < 0].clip(max=0).sum()
         room_kw = ((site.signals["aps_kw"].fresh(now_s) or 0) + fed_kw) * (1 - KEPT_LOAD)
-        none, weight = 0 * feeding, columns.watts_per_amp[feeding]
-        bids = Bids(none, -amps[feeding], columns.least_a[feeding], none, weight)
+        none, cost = 0 * feeding, columns.watts_per_amp[feeding]
+        bids = Bids(
+            none,
+            -amps[feeding],
+            columns.least_a[feeding],
+            none,
+            cost,
+            np.ones(len(none)),
+            none == 0,
+        )
         amps[feeding] = -share(bids, np.array([room_kw * 1000]))
 
 
 def _claim_for_ever(
-    columns: Columns, ledger: Ledger, now_s: float, levels: _Levels, amps: Ints, limited_by: Ints
+    columns: Columns, ledger: Ledger, loads: Loads, now_s: float, amps: Ints, limited_by: Ints
 ) -> Ints:
-    """A limit with no end must fit the fallback budget. The others' tails make way for it."""
-    untimed = levels.steered & columns.untimed
-    if len(members := np.flatnonzero(untimed)):
+    """A limit with no end must fit the fallback. The others' schedules make way for it."""
+    untimed = loads.steered & columns.untimed
+    if len(members := untimed.nonzero()[0]):
         entries = Entries(
             members, 0 * members + FALLBACK, 0 * members, columns.watts_per_amp[members]
         )
-        sunk_a, asked_a = (levels.of(a)[members, WORST] for a in (0 * amps, amps))
+        sunk_a, asked_a = loads.sunk_a[members, WORST], loads.levels_a(amps)[members, WORST]
         free = ledger.limits.room[FALLBACK, -1] - ledger.sums[FALLBACK, FIXED, -1]
-        gain = np.array([free - (asked_a - sunk_a) @ entries.weights])
-        _share(columns, now_s, entries, sunk_a, gain, amps, limited_by)
-    return np.asarray(amps.clip(0) * untimed)
-
-
-def _worth_changing(
-    site: Site, columns: Columns, now_s: float, amps: Ints, limited: Flags, *, behind: bool
-) -> tuple[Flags, float]:
-    """Profiles wear a charger's flash and upset cars, so small and frequent changes are let go."""
-    guard, held_a = site.settings.guard, columns.held_a
-    if not (differs := (amps != held_a) & ~columns.waits).any():
-        return differs, math.inf
-    at_once = (columns.urgency >= Urgency.AWAITED) | (columns.finished & (amps == 0))
-    at_once |= (held_a < np.minimum(amps, 0)) | (
-        (held_a < 0) & (amps >= 0) & (columns.wanted_a >= 0)
-    )
-    if _feeder_is_tight(site):
-        at_once |= (amps >= 0) & (amps < held_a)
-    planned_s = site.agenda.triggered_s + PLAN_WAIT_S
-    if behind or (site.replanning and now_s < planned_s):
-        return at_once & differs, planned_s
-
-    tight, pauses = (amps > held_a) & (columns.laxity_s(now_s) < TIGHT_S), held_a * amps <= 0
-    large = differs & (pauses | tight | (np.abs(amps - held_a) > guard.deadband_a))
-    due_s = columns.sent_s + guard.hold_s
-    if guard.hold_s:
-        # A car has few pauses to spend, so none begins or ends for the tail end of a slot.
-        late_s = now_s - now_s % SLOT_S + SLOT_S / 3
-        due_s[pauses & (np.maximum(due_s, now_s) > late_s)] = math.inf
-    soon_s = np.where(amps < held_a, now_s, columns.raise_sent_s + min(RAISE_GAP_S, guard.hold_s))
-    due_s = np.where(
-        tight | limited | (columns.urgency >= Urgency.PROMPT), np.minimum(soon_s, due_s), due_s
-    )
-    change = (at_once & differs) | (large & (due_s <= now_s))
-    return change, float(due_s[large & ~change].min(initial=math.inf))
-
-
-def _feeder_is_tight(site: Site) -> bool:
-    """Whether the cars could break its bounds by keeping their present limits."""
-    if site.planner.plan is None or "spare_now_kw" not in site.planner.plan.feeder:
-        return False
-    return float(site.planner.plan.feeder["spare_now_kw"]) < max(
-        site.measured.ev_kw, site.planner.plan.ev_kw[0], 1
-    )
-
-
-def _find_cuts(
-    columns: Columns, ledger: Ledger, levels: _Levels, amps: Ints, change: Flags
-) -> Flags:
-    """Of the cars left above their targets, lower as few as it takes."""
-    cut = levels.steered & change & (np.abs(amps) < np.abs(columns.held_a))
-    left_a, target_a = np.where(change, amps, columns.aimed_a), levels.of(amps)
-    for entries, excess in _broken(ledger, levels, left_a):
-        saving = (levels.of(left_a) - target_a)[entries.members, entries.basis] * entries.weights
-        order = np.lexsort((-saving, entries.rows))
-        rows, saving = entries.rows[order], saving[order].clip(0)
-        needed = (saving > 0) & (running_total(rows, saving) - saving < excess[rows])
-        lowered = entries.members[order][needed]
-        cut[lowered], left_a[lowered] = True, amps[lowered]
-    return np.asarray(cut)
+        if (gain := free - (asked_a - sunk_a) @ entries.weights) < 0:
+            _share(columns, now_s, entries, sunk_a, np.array([gain]), amps, limited_by)
+    return np.maximum(amps, 0) * untimed

@@ -15,6 +15,8 @@ from gateway.core.model.schedule import PROFILE_SLOTS, SLOT_H, SLOT_S, Schedule,
 
 # Even blind, with no lease, the plan is followed this far where it fits the fallback budget.
 NEAR_SLOTS = 4
+# A rise comes a little after its slot begins, so the tail allows for this much more.
+TAIL_MARGIN_KWH = 0.1
 
 
 class Draft(NamedTuple):
@@ -26,6 +28,8 @@ class Draft(NamedTuple):
     remaining_kwh: float
     default_a: int
     efficiency: float
+    share_a: int | None = None
+    """Set behind a full limit: the current that it keeps for as long as it is wanted."""
 
 
 def draft_schedule(connector: Connector, now_s: float, draft: Draft) -> Schedule:
@@ -68,17 +72,23 @@ def _fit_a(wanted_a: int, room_a: int, least_a: int) -> int:
 def _tail_a(connector: Connector, draft: Draft, near: int, missing_kwh: float) -> list[int]:
     tail = [0] * (PROFILE_SLOTS - near)
     session, need = connector.session, connector.need
-    if session is None or need is None or not session.authorized:
+    if session is None or need is None or not session.authorized or not tail:
         return tail
     if session.rest:
         # The default has its share in any case, and staying on it saves a profile each lease.
         pairs = zip(draft.wanted_a[near:], draft.room_a[near:], strict=False)
         return [amps if amps <= min(draft.default_a, room) else 0 for amps, room in pairs]
     least_a, amp_slot_kwh = connector.car_min_a, connector.kw_per_amp * SLOT_H
+    missing_kwh += TAIL_MARGIN_KWH * (missing_kwh > 0)
     charging = np.flatnonzero(np.array(draft.wanted_a[near:]) > 0)
     first, last = (int(charging[0]), int(charging[-1])) if len(charging) else (0, 0)
     steady_a = math.ceil(missing_kwh / amp_slot_kwh / (last - first + 1))
     steady_a = min(max(steady_a, least_a), connector.car_max_a)
+    if draft.share_a and len(charging):
+        steady_a, missing_kwh = (
+            draft.share_a,
+            max(missing_kwh, len(charging) * draft.share_a * amp_slot_kwh - 1e-6),
+        )
     # Where the planned time is too crowded, the slots before it are next best, then those after.
     order = [*range(first, last + 1), *range(first - 1, -1, -1), *range(last + 1, len(tail))]
     for ahead in order:

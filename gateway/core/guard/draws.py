@@ -4,11 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from gateway.core.grid.headroom import RESPONSE_S, Draw
+from gateway.core.grid.meter_delay import RESPONSE_S
 from gateway.core.grid.topology import LIVE
 from gateway.core.guard.columns import Columns
 from gateway.core.guard.ledger import HELD, Ledger
 from gateway.core.model.arrays import Floats
+from gateway.core.model.meter_record import Draw
 
 
 class Draws:
@@ -20,11 +21,15 @@ class Draws:
 
     @property
     def fleet_kw(self) -> float:
+        return float(self._likely_kw.sum())
+
+    @cached_property
+    def _likely_kw(self) -> Floats:
         """By their meters; by their limits where a sample is missing or outdated."""
         columns = self._columns
-        current = columns.sample_s >= np.maximum(columns.lowered_s, columns.raised_s)
-        believed = self._metered & (current | (columns.raised_s > self._now_s) | columns.exceeds)
-        return float(np.where(believed, columns.sample_kw, columns.guess_kw).sum())
+        current = columns.sample_s >= columns.moved_s
+        believed = self._metered & (current | (columns.moved_s > self._now_s) | columns.exceeds)
+        return np.where(believed, columns.sample_kw, columns.guess_kw)
 
     def under(self, row: int) -> Draw:
         members = self._ledger.limits.of_row(row).members
@@ -33,12 +38,12 @@ class Draws:
 
     @cached_property
     def _each_kw(self) -> Floats:
-        """The least and the most that each car draws, and its limit."""
+        """The fields of a `Draw`, for each car."""
         columns, kw_per_amp = self._columns, self._columns.watts_per_amp / 1000
         granted_a = self._ledger.amps[:, HELD, LIVE, 0] * columns.occupied
         followed = columns.steerable & (columns.lowered_s <= self._now_s - RESPONSE_S)
         limit_kw = np.where(followed, np.minimum(granted_a, columns.held_a), granted_a) * kw_per_amp
         metered = columns.occupied & self._metered
-        least_kw = np.minimum(columns.sample_kw * metered, limit_kw)
+        least_kw = np.minimum(np.minimum(columns.sample_kw * metered, limit_kw), self._likely_kw)
         most_kw = np.where(metered & (columns.sample_s >= columns.responds_s), least_kw, limit_kw)
-        return np.array([least_kw, most_kw, granted_a * kw_per_amp])
+        return np.array([least_kw, self._likely_kw, most_kw, granted_a * kw_per_amp])

@@ -8,11 +8,15 @@ from gateway.core.chargers import compliance
 from gateway.core.grid.limits import WATCH_S, Limits
 from gateway.core.grid.topology import WORST
 from gateway.core.guard.defaults import Defaults
-from gateway.core.guard.dispatch import UNLIMITED, Shares, dispatch
-from gateway.core.guard.ledger import FIXED
-from gateway.core.guard.orders import Orders, being_cleared
+from gateway.core.guard.dispatch import BY_SETS, UNLIMITED, Shares, dispatch
+from gateway.core.guard.fuel import Staircase
+from gateway.core.guard.ledger import AIMED, FIXED, HELD
+from gateway.core.guard.loads import Loads
+from gateway.core.guard.moves import Moves, choose_moves
+from gateway.core.guard.orders import Ask, Orders, being_cleared
 from gateway.core.guard.review import Review
-from gateway.core.model.arrays import Flags
+from gateway.core.model.arrays import Flags, Floats
+from gateway.core.model.charger import Connector
 from gateway.core.model.events import Order
 from gateway.core.model.parts import Urgency
 from gateway.core.model.schedule import Amps
@@ -22,6 +26,8 @@ from gateway.core.model.site import Site
 DRAFTS_PER_PASS = 48
 # A full shed needs no drafts, and nothing that the daemon could do meanwhile matters more.
 SHEDS_PER_PASS = 512
+# For a profile that is due, and cannot be sent yet.
+RETRY_S = 2
 
 
 class Guard:
@@ -29,6 +35,8 @@ class Guard:
         self._site, self._limits, self.review = site, limits, Review(site, limits, now_s)
         self.columns, self.ledger = self.review.columns, self.review.ledger
         self._defaults, self._orders = Defaults(site, self.ledger), Orders(site, self.review)
+        self._staircase = Staircase(site, self.columns)
+        self._steady = np.zeros(len(site.connectors), bool)
         self.cutting = False
         """Cuts are left over for the next pass."""
         self._someone_waits = False
@@ -39,24 +47,46 @@ class Guard:
         # A draft that changed nothing is not made again for the same target until this time.
         self._futile_a, self._futile_s = np.zeros(count, np.int64), np.zeros(count)
         self._next_change_s = math.inf
+        # What the last full pass saw, and whether it left anything to do.
+        self._seen: tuple[object, Floats] = (None, limits.room[:, 0].copy())
+        self._asked, self._unsettled = np.zeros(len(limits.rows)), True
 
     def run(self, now_s: float) -> list[Order]:
         site, review, columns, ledger = self._site, self.review, self.columns, self.ledger
+        if self._is_idle(now_s):
+            self._poll(now_s)
+            return []
         default_a = self._defaults.wanted_a(site, columns, ledger, now_s)
-        shares = dispatch(site, columns, ledger, now_s, default_a, behind=review.behind)
+        loads = Loads(columns, ledger, default_a)
+        following = self._staircase.follow(now_s, loads.steered)
+        wanted_a, followers, next_s = following or (
+            columns.wanted_a,
+            np.zeros(len(default_a), bool),
+            math.inf,
+        )
+        shares = dispatch(site, columns, ledger, loads, now_s, wanted_a)
+        if following:
+            shares.limited_by[followers & (shares.limited_by < 0) & (wanted_a < columns.most_a)] = (
+                BY_SETS
+            )
         self._take_note(now_s, shares, default_a)
-        self._next_change_s = shares.next_change_s
-        if site.grid.droop.share == 0 and (orders := self._shed(now_s, shares)):
+        moves = choose_moves(site, columns, loads, shares, now_s, followers, behind=review.behind)
+        self._steady = followers | (shares.limited_by >= 0)
+        self._next_change_s = min(next_s, moves.next_change_s, self._defaults.next_change_s(now_s))
+        self._seen = self._state(), self._limits.room[:, 0].copy()
+        self._asked = np.maximum(shares.asked, self._defaults.totals)
+        self._unsettled = bool(moves.change.any() or moves.cut.any())
+        if site.grid.droop.share == 0 and (orders := self._shed(now_s, moves)):
             site.agenda.urgent = self.cutting = True
             return orders
-        blocked = shares.change & columns.steerable
+        blocked = moves.change & columns.steerable
         if blocked.any():
-            blocked &= np.abs(shares.amps) > ledger.room_now_a()
+            blocked &= np.abs(moves.amps) > np.maximum(ledger.room_now_a(), np.abs(columns.held_a))
         self._someone_waits = bool(blocked.any())
         self._poll(now_s)
-        orders = self._send(now_s, shares, default_a, shares.change & ~blocked)
+        orders = self._send(now_s, moves._replace(change=moves.change & ~blocked), default_a)
         if self._someone_waits and columns.unscheduled.any():
-            self._defaults.make_way(ledger.too_full_for(np.abs(shares.amps) * blocked), now_s)
+            self._defaults.make_way(ledger.too_full_for(np.abs(moves.amps) * blocked), now_s)
         if columns.uncontrolled.any():
             self._stop_overloads(now_s)
         site.agenda.urgent |= review.behind
@@ -68,61 +98,122 @@ class Guard:
         polls_s = columns.hurried_poll_s if self._someone_waits else columns.poll_s
         next_s = min(
             self._next_change_s,
-            self._defaults.next_change_s(now_s),
             self.review.wake_s.min(initial=math.inf),
             polls_s[columns.unconfirmed].min(initial=math.inf),
         )
         if len(drawing := (columns.sample_kw > 0).nonzero()[0]):
-            # The sample that shows a car to have its energy.
-            needed_s = columns.remaining_kwh[drawing] * 3600 / columns.sample_kw[drawing]
+            # The sample that shows a car to have its energy. A battery's size is only estimated.
+            kwh = columns.remaining_kwh[drawing]
+            kwh = np.where(
+                columns.by_soc[drawing],
+                np.maximum(kwh / 2 - 0.5, 1e-3),
+                kwh,
+            )
+            needed_s = kwh * 3600 / columns.sample_kw[drawing]
             shown_s = columns.sample_s[drawing] + np.ceil(needed_s / interval_s) * interval_s
             next_s = min(next_s, shown_s[shown_s > now_s].min(initial=math.inf))
-        if self._limits.rising.any() and (self._limited_by != UNLIMITED).any():
+        if self._limits.rising[self._limited_by[self._limited_by >= 0]].any():
             next_s = min(next_s, now_s + WATCH_S)
         return float(next_s)
 
-    def _send(self, now_s: float, shares: Shares, default_a: Amps, change: Flags) -> list[Order]:
+    def _state(self) -> object:
+        site, plan = self._site, self._site.planner.plan
+        planning = (site.replanning, plan and plan.made_s)
+        revisions = (self.columns.revision, self._limits.revision)
+        return revisions, planning, site.store_failing, site.measured.net.kw
+
+    def _is_idle(self, now_s: float) -> bool:
+        """Whether a full pass would find what the last one did, which was nothing to send."""
+        (state, was), room = self._seen, self._limits.room[:, 0]
+        if (
+            self._unsettled
+            or self.review.unattended
+            or now_s >= self._next_change_s
+            or state != self._state()
+        ):
+            return False
+        needed = np.maximum(self._asked, self.ledger.sums[:, HELD].max(axis=1))
+        feeds = self.columns.wanted_a.min(initial=0) < 0 or self._site.settings.feeder is not None
+        return not feeds and bool(((room == was) | (needed <= np.minimum(room, was))).all())
+
+    def _send(self, now_s: float, moves: Moves, default_a: Amps) -> list[Order]:
         site, review, columns, drafter = self._site, self.review, self.columns, self._orders
         mend = columns.occupied & self.ledger.to_mend(
-            np.maximum(self._defaults.amps, shares.claim_a)
+            np.maximum(self._defaults.amps, self._claim_a)
         )
-        forced, first = shares.cut | mend, []
-        if (forced | change).any():
+        change, cut, safety, first = moves.change, moves.cut, moves.cut, []
+        self._unsettled |= bool(mend.any())
+        drafter.drafts, drafter.deferred, self.cutting = 0, False, False
+        if self._unsettled:
+            if cut.any():
+                safety = cut & self._limits.under(
+                    self.ledger.sums[:, AIMED, 0] > self._limits.room[:, 0]
+                )
             free = (now_s >= columns.free_s) & (
-                (shares.amps != self._futile_a) | (now_s >= self._futile_s)
+                (moves.amps != self._futile_a) | (now_s >= self._futile_s)
+            )
+            free &= (
+                safety
+                | mend
+                | self._within_ramp(now_s, moves.amps, (change | cut) & free & ~safety)
             )
             # Cuts go first, so that the room they make is known to the raises.
-            ranks = (shares.cut, change & (columns.urgency >= Urgency.AWAITED), mend, change)
+            ranks = (cut, change & (columns.urgency >= Urgency.AWAITED), mend, change)
             first = [
                 site.connectors[i] for rank in ranks for i in (rank & free).nonzero()[0].tolist()
             ]
-        orders, drafter.drafts, self.cutting = [], 0, False
+        orders = []
         for connector in {**dict.fromkeys(first), **review.unattended}:
             index = connector.index
             if drafter.drafts >= DRAFTS_PER_PASS:
-                site.agenda.urgent, self.cutting = True, bool(shares.cut[index])
+                site.agenda.urgent, self.cutting = True, bool(safety[index])
                 break
             review.unattended.pop(connector, None)
             if now_s < columns.free_s[index] or being_cleared(connector.charger):
                 continue
-            amps, standing_a, order = int(shares.amps[index]), int(default_a[index]), None
-            must, changes = bool(forced[index]), bool(change[index])
-            if must:
-                order = drafter.for_session(
-                    connector, now_s, amps, standing_a, forced=True, change=True
-                )
-            order = order or drafter.for_upkeep(connector, now_s, standing_a)
-            if not (order or must) and (changes or drafter.due_s(connector, now_s) <= now_s):
-                order = drafter.for_session(
-                    connector, now_s, amps, standing_a, forced=False, change=changes
-                )
-            if order:
+            flags = (bool(column[index]) for column in (change, cut, mend, safety, self._steady))
+            if order := self._order_for(
+                connector, now_s, Ask(int(moves.amps[index]), int(default_a[index]), *flags)
+            ):
                 orders.append(order)
-                continue
-            if must or changes:
-                self._futile_a[index], self._futile_s[index] = amps, now_s + 1
-            review.wake_by(connector, max(drafter.due_s(connector, now_s), now_s + 1))
+        if drafter.deferred:
+            self._unsettled = True
+            self._next_change_s = min(self._next_change_s, review.ramp.next_free_s(now_s))
         return orders
+
+    def _order_for(self, connector: Connector, now_s: float, ask: Ask) -> Order | None:
+        drafter, order = self._orders, None
+        if ask.forced:
+            order = drafter.for_session(connector, now_s, ask)
+        if order := order or drafter.for_upkeep(connector, now_s, ask.default_a):
+            return order
+        if not ask.forced and (ask.change or drafter.due_s(connector, now_s) <= now_s):
+            order = drafter.for_session(connector, now_s, ask)
+        if order is None:
+            if (ask.forced or ask.change) and not drafter.deferred:
+                self._futile_a[connector.index], self._futile_s[connector.index] = (
+                    ask.amps,
+                    now_s + 1,
+                )
+            self.review.wake_by(connector, max(drafter.due_s(connector, now_s), now_s + RETRY_S))
+        return order
+
+    def _within_ramp(self, now_s: float, amps: Amps, moving: Flags) -> Flags:
+        """As many of the moving cars as the ramp has room for now, the most pressed first."""
+        ramp, columns = self.review.ramp, self.columns
+        if not ramp.binds or len(cars := moving.nonzero()[0]) <= 1:
+            return moving
+        cars = cars[(-columns.pressure(now_s)[cars]).argsort(kind="stable")]
+        most_a, within = columns.most_a[cars], moving.copy()
+        kw = (
+            np.minimum(amps[cars], most_a) - np.minimum(columns.held_a[cars], most_a)
+        ) * columns.kw_per_amp[cars]
+        for rising, size_kw in ((True, np.maximum(kw, 0)), (False, np.maximum(-kw, 0))):
+            if (
+                beyond := (size_kw > 0) & (size_kw.cumsum() > ramp.free_kw(now_s, rising=rising))
+            ).any():
+                within[cars[beyond]], self._orders.deferred = False, True
+        return within
 
     def _poll(self, now_s: float) -> None:
         polls_s = self.columns.hurried_poll_s if self._someone_waits else self.columns.poll_s
@@ -131,10 +222,10 @@ class Guard:
             compliance.poll(self._site, connector, now_s, someone_waits=self._someone_waits)
             self.columns.derive_polls(connector)
 
-    def _shed(self, now_s: float, shares: Shares) -> list[Order]:
+    def _shed(self, now_s: float, moves: Moves) -> list[Order]:
         """Stop the charging cars. Their defaults, and unusual chargers, wait for the next pass."""
         columns = self.columns
-        chosen = shares.cut & (shares.amps == 0) & ~columns.untimed & (now_s >= columns.free_s)
+        chosen = moves.cut & (moves.amps == 0) & ~columns.untimed & (now_s >= columns.free_s)
         connectors = (
             self._site.connectors[i] for i in chosen.nonzero()[0][:SHEDS_PER_PASS].tolist()
         )
@@ -149,12 +240,11 @@ class Guard:
         connectors = self._site.connectors
         for index in (shares.limited_by != self._limited_by).nonzero()[0].tolist():
             connector, row = connectors[index], shares.limited_by[index]
-            connector.dispatch.limited_by = None if row == UNLIMITED else self._limits.rows[row]
+            other = self._limits.running_sets if row == BY_SETS else None
+            connector.dispatch.limited_by = self._limits.rows[row] if row >= 0 else other
             if connector.session:
                 self._orders.set_urgency(connector, max(connector.dispatch.urgency, Urgency.PROMPT))
                 self._site.changes.connectors[connector] = None
-                # The shares were worked out before this, so another pass must follow.
-                self._site.agenda.urgent = True
         for index in (shares.claim_a != self._claim_a).nonzero()[0].tolist():
             connectors[index].dispatch.claim_a = int(shares.claim_a[index])
             self.review.record(connectors[index], now_s)

@@ -28,8 +28,6 @@ class Room(NamedTuple):
 
 
 class Ledger:
-    """Amps and weights are whole numbers, so the running sums never drift."""
-
     def __init__(self, limits: Limits, slot: int) -> None:
         self.limits, self.slot = limits, slot
         self.amps = np.zeros((len(limits.own), 3, 2, COLUMNS), np.int16)
@@ -58,7 +56,7 @@ class Ledger:
         entries = entries.where(~excluded[entries.members])
         # A default that has been withdrawn takes no room.
         amps = np.minimum(*(self.amps[entries.members, kind, basis] for kind in (HELD, FIXED)))
-        return np.asarray(entries.weights.astype(float) @ amps)
+        return np.asarray(entries.weights @ amps)
 
     def room_a(self, connector: Connector, *, worst_only: bool = False) -> Room:
         limits, own = self.limits, self.limits.own[connector.index]
@@ -83,10 +81,12 @@ class Ledger:
         return float(free[limits.entries.basis[own] == WORST].min())
 
     def room_now_a(self) -> Floats:
-        """The present slot's `safe_a`, for every connector."""
+        """The most that each connector may be raised to in the present slot."""
         limits, (members, rows, basis, _) = self.limits, self.limits.entries
-        free = np.maximum(limits.room[:, 0] - self.sums[:, HELD, 0], 0)[rows] / limits.weights
-        room_a = self.amps[members, HELD, basis, 0] + np.floor(free)
+        free = np.maximum(limits.room[:, :1] - self.sums[:, :FIXED, 0], 0)[rows]
+        room_a = (
+            self.amps[members, :FIXED, basis, 0] + np.floor(free / limits.weights[:, None])
+        ).min(axis=1)
         return np.minimum.reduceat(room_a, limits.firsts) if len(room_a) else room_a
 
     def too_full_for(self, amps: Amps) -> Flags:

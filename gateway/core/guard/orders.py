@@ -1,24 +1,48 @@
 """One connector's next order: its session's schedule, its default, or a clearing."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from gateway.core.chargers.pilot import note_sent
 from gateway.core.grid.topology import WORST
-from gateway.core.guard.dispatch import RAISE_GAP_S
-from gateway.core.guard.drafting import Draft, draft_schedule, energy_kwh
+from gateway.core.guard.drafting import NEAR_SLOTS, Draft, draft_schedule, energy_kwh
 from gateway.core.guard.ledger import HELD
+from gateway.core.guard.moves import RAISE_GAP_S
+from gateway.core.guard.ramp import moved_kw
 from gateway.core.guard.review import Review
 from gateway.core.guard.wanted import wanted_a
 from gateway.core.model.charger import Charger, Connector
 from gateway.core.model.events import Order
 from gateway.core.model.parts import IN_USE, Urgency
-from gateway.core.model.schedule import COLUMNS, PROFILE_SLOTS, Amps, Schedule
+from gateway.core.model.schedule import COLUMNS, PROFILE_SLOTS, SLOT_H, SLOT_S, Amps, Schedule
 from gateway.core.model.site import Site
 from gateway.settings.model import Purpose
 
 INCOMPLETE_RETRY_S = 3600
+# A share lasts this many times as long as a guessed need would take.
+GUESS_MARGIN = 2
+
+
+class Ask(NamedTuple):
+    """What the guard wants of a session's next profile."""
+
+    amps: int
+    default_a: int
+    change: bool
+    """The present current is worth a profile."""
+    cuts: bool
+    mends: bool
+    """Its later slots break a limit."""
+    safety: bool
+    """A limit is broken now, so the cut is not ramped."""
+    steady: bool
+    """`amps` is a share, which holds until it is changed."""
+
+    @property
+    def forced(self) -> bool:
+        return self.cuts or self.mends
 
 
 class Orders:
@@ -27,6 +51,8 @@ class Orders:
         self._columns, self._ledger = review.columns, review.ledger
         self.drafts = 0
         """Counts the work done, so that a pass can stop in time."""
+        self.deferred = False
+        """A change has been put off, to keep the fleet's move gentle."""
 
     def set_urgency(self, connector: Connector, urgency: Urgency) -> None:
         connector.dispatch.urgency = urgency
@@ -59,20 +85,23 @@ class Orders:
             connector, now_s, "transaction", Schedule(((slot, 0),), slot + PROFILE_SLOTS)
         )
 
-    def for_session(
-        self,
-        connector: Connector,
-        now_s: float,
-        target_a: int,
-        default_a: int,
-        *,
-        forced: bool,
-        change: bool,
-    ) -> Order | None:
+    def for_session(self, connector: Connector, now_s: float, ask: Ask) -> Order | None:
         """The profile for the present session, if it would be better than the one installed."""
         site, columns, ledger, index = self._site, self._columns, self._ledger, connector.index
         if (purpose := connector.purpose) is None:
             return None
+        target_a, forced, change, ramp = ask.amps, ask.forced, ask.change, self._review.ramp
+        offered_a = connector.accepted_a_at(now_s) if ramp.binds else 0
+        if ramp.binds and not ask.safety:
+            kw = moved_kw(connector, offered_a, target_a)
+            if kw and abs(kw) > ramp.free_kw(now_s, rising=kw > 0):
+                self.deferred, target_a = True, offered_a
+                if not (
+                    ask.mends
+                    or connector.dispatch.urgency is Urgency.REQUIRED
+                    or in_doubt(connector)
+                ):
+                    return None
         dispatch, room_a = connector.dispatch, self._room_a(connector, session=True)
         if forced and (site.grid.droop.shedding or site.grid.station.cut_s is not None):
             # With nothing raised anywhere, it need not wait for the disk.
@@ -87,7 +116,7 @@ class Orders:
                 return None
 
         self.drafts += 1
-        draft = self._draft(connector, now_s, target_a, default_a, room_a)
+        draft = self._draft(connector, now_s, ask._replace(amps=target_a), room_a)
         schedule, wanted = draft_schedule(connector, now_s, draft), draft.wanted_a
         standing = connector.profiles.standing.accepted
         after_a = standing.columns(ledger.slot, 0) if standing else connector.max_a
@@ -105,11 +134,19 @@ class Orders:
             )
         still_waits = dispatch.urgency >= Urgency.AWAITED and connector.awaits_plan(now_s)
         if not (better or required):
-            dispatch.quiet_until_s = now_s + RAISE_GAP_S
+            # One that lacks room may soon find it. Otherwise only a new slot changes anything.
+            lacks = new_a[1] < wanted[1]
+            dispatch.quiet_until_s = now_s + RAISE_GAP_S if lacks else (ledger.slot + 1) * SLOT_S
             if not still_waits:
                 self.set_urgency(connector, min(dispatch.urgency, Urgency.PROMPT))
             return None
 
+        if ramp.binds:
+            schedule, fits = ramp.staggered(connector, schedule, now_s)
+            if not (fits or ask.safety or ask.mends or required):
+                self.deferred = True
+                return None
+            ramp.note_sent(now_s, moved_kw(connector, offered_a, new_a[0]))
         resting = connector.session is not None and connector.session.rest is not None
         dispatch.incomplete = not resting and new_kwh + 1 < draft.remaining_kwh
         dispatch.sent_s, raises = now_s, new_a[0] > max(connector.limit_a, 0)
@@ -149,20 +186,29 @@ class Orders:
                     return self._issue(connector, now_s, stray, None)
         return None
 
-    def _draft(
-        self, connector: Connector, now_s: float, target_a: int, default_a: int, room_a: Amps
-    ) -> Draft:
+    def _draft(self, connector: Connector, now_s: float, ask: Ask, room_a: Amps) -> Draft:
+        target_a = ask.amps
         site, remaining_kwh = self._site, float(self._columns.remaining_kwh[connector.index])
         wanted = wanted_a(site, connector, now_s, remaining_kwh, PROFILE_SLOTS)
-        wanted[0] = target_a
+        wanted[0], steady_a = target_a, None
+        if ask.steady and target_a >= 0 and not site.settings.feeder:
+            # Its share holds until it is changed, so that the others' later room is not taken.
+            steady_a, need = target_a, connector.need
+            amp_slots = remaining_kwh / (connector.kw_per_amp * SLOT_H)
+            count = int(amp_slots / target_a) + 2 if target_a else NEAR_SLOTS
+            count *= GUESS_MARGIN if target_a and need and need.open_ended else 1
+            if target_a:
+                wanted = [0] * PROFILE_SLOTS
+            wanted[:count] = [target_a] * min(count, PROFILE_SLOTS)
         draft = Draft(
             wanted,
             room_a.tolist(),
             self._ledger.roomy(connector).tolist(),
             self._ledger.limits.lease_slots,
             remaining_kwh,
-            default_a,
+            ask.default_a,
             site.settings.drivers.efficiency,
+            steady_a,
         )
         if site.settings.feeder is not None and not connector.untimed:
             # The ledger knows no voltages, so the tail may go only where the plan has gone.
@@ -173,7 +219,8 @@ class Orders:
         room = self._ledger.room_a(connector, worst_only=not session)
         room_a = np.minimum(room.safe_a, room.mending_a)
         if session and self._columns.steerable[connector.index]:
-            room_a[0] = room.safe_a[0]  # `dispatch` has already shared the present slot out
+            # Cuts in the present slot are `moves`' to choose, so it may keep what it has.
+            room_a[0] = min(room.safe_a[0], max(room.mending_a[0], abs(connector.limit_a)))
         if connector.charger.silent or self._site.store_failing:
             room_a = np.minimum(room_a, self._ledger.amps[connector.index, HELD, WORST])
         return room_a
@@ -210,7 +257,7 @@ class Orders:
             ref=session.ref if session else None,
             unit=charger.unit,
             phases=charger.settings.phases,
-            watts_per_amp=connector.watts_per_amp,
+            watts_per_amp=int(connector.watts_per_amp),
             clock_trusted=charger.clock_trusted,
         )
         if (charger.relative or not charger.clock_trusted) and purpose != "station":

@@ -12,6 +12,7 @@ from gateway.core.grid.limits import Limits
 from gateway.core.guard.columns import Columns
 from gateway.core.guard.exposure import exposure
 from gateway.core.guard.ledger import Ledger
+from gateway.core.guard.ramp import Ramp
 from gateway.core.model.charger import OFFLINE_S, OVERDUE_S, Connector
 from gateway.core.model.parts import Dispatch, Urgency
 from gateway.core.model.schedule import NEVER, SLOT_S, slot_of
@@ -28,6 +29,7 @@ IDLE_S = 3600
 class Review:
     def __init__(self, site: Site, limits: Limits, now_s: float) -> None:
         self._site, self.columns, self.ledger = site, Columns(site), Ledger(limits, slot_of(now_s))
+        self.ramp = Ramp(site)
         self.wake_s = np.full(len(site.connectors), NEVER)
         self.unattended: dict[Connector, None] = {}
         """Those reviewed since the guard last saw to their profiles."""
@@ -55,6 +57,7 @@ class Review:
         site, agenda = self._site, self._site.agenda
         if slot_of(now_s) > self.ledger.slot:
             self.ledger.roll(slot_of(now_s))
+            self.ramp.forget_before(now_s)
             self.wake_s[self.columns.occupied] = NEVER
         for connector in agenda.sampled:
             if site.has(connector) and self.columns.derive_sample(connector):
@@ -80,6 +83,8 @@ class Review:
         steerable = connector.steerable(now_s)
         self.ledger.record(connector, exposure(connector, self.ledger.slot, steerable=steerable))
         self.columns.derive(connector, now_s, steerable)
+        if self.ramp.binds:
+            self.ramp.book(connector, now_s)
         if order := connector.pilot.order:
             self.wake_by(connector, max(order.issued_s + OVERDUE_S, now_s + 1))
 

@@ -3,7 +3,7 @@
 import math
 
 from gateway.core.model.charger import Connector
-from gateway.core.model.parts import DONE_KWH, Need
+from gateway.core.model.parts import DONE_KWH, Need, Pace
 from gateway.core.model.schedule import SLOT_H, SLOT_S, slot_of
 from gateway.core.model.session import Session
 from gateway.core.model.site import Site
@@ -14,6 +14,11 @@ PLAN_LIFE_SLOTS = 2
 # A car that has stopped may start again, so it is offered current for one slot in this many.
 OFFER_EVERY_SLOTS = {"asleep": 8, "full": 24}
 FLOOR_MARGIN_SOC = 0.01
+
+
+def unpausable(site: Site, connector: Connector, session: Session) -> bool:
+    spent = session.pauses >= site.settings.guard.max_pauses
+    return spent or session.woken_kwh is not None or connector.charger.settings.quirks.never_pause
 
 
 def wanted_a(
@@ -38,9 +43,9 @@ def wanted_a(
     if connector.planned_a is not None and 0 <= age <= PLAN_LIFE_SLOTS:
         amps = connector.planned_a[age : age + slots]
         amps += [0] * (slots - len(amps))
-        if session.wish.mode == "now" and remaining_kwh > DONE_KWH and not site.settings.feeder:
+        if connector.target.pace is not Pace.PLANNED and not site.settings.feeder:
             # A plan would have such cars take turns; the guard gives each a share at once.
-            amps[:2] = [connector.car_max_a] * 2
+            amps[:2] = [connector.car_max_a if remaining_kwh > DONE_KWH else 0] * 2
     elif connector.awaits_plan(now_s) or site.settings.feeder is not None:
         # Only a plan can keep a feeder's voltage, so without one the last limits stay.
         amps = connector.accepted_a(slot)[:slots].tolist()

@@ -1,9 +1,12 @@
 """Every kind of alarm, in words that say what to do."""
 
 from gateway.core.model.limit import LimitSource
+from gateway.core.model.signals import MeterFault
 
 MESSAGES = {
     "stale": "No fresh {subject} reading. {detail} Check the meter, its link and the topic.",
+    "implausible": "The {subject} meter counts as none, since {detail} It is believed again once "
+    "it reads soundly.",
     "overload": "{subject} is near its limit, so charging has been cut. If this lasts, shed other "
     "load or start another set.",
     "frequency": "The frequency fell, so charging has been shed. It returns by itself after "
@@ -48,4 +51,12 @@ CAUSES = {
     LimitSource.FREQUENCY: "a shed for low frequency",
     LimitSource.OPERATOR: "the cap on the whole fleet",
     LimitSource.FEEDER: "the limit on {supply}",
+}
+METER_FAULTS = {
+    MeterFault.BELOW_CARS: "it reads less than the cars behind it; check that it measures them, "
+    "and its scale",
+    MeterFault.UNRESPONSIVE: "it does not follow large changes in the cars' power; check whether "
+    "it is frozen, or leaves them out",
+    MeterFault.TOO_LARGE: "it reads far too much; if it sends watts, set its scale to 0.001",
+    MeterFault.TOO_SMALL: "it reads far too little; if it sends megawatts, set its scale to 1000",
 }

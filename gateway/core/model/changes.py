@@ -39,6 +39,9 @@ class Visit(NamedTuple):
     departure_s: float
     energy_kwh: float
     filled: bool
+    charger: str = ""
+    stated_departure_s: float | None = None
+    stated_kwh: float | None = None
 
 
 @dataclass(slots=True)

@@ -14,13 +14,14 @@ from gateway.core.model.parts import (
     Dispatch,
     Need,
     Outlet,
+    Pace,
     Pilot,
     Profiles,
     Supervision,
     Target,
 )
 from gateway.core.model.power import PowerMeter
-from gateway.core.model.schedule import COLUMNS, NEVER, Amps
+from gateway.core.model.schedule import COLUMNS, NEVER, SLOT_S, Amps
 from gateway.core.model.session import Session
 from gateway.settings.model import ChargerSettings, Purpose
 
@@ -157,9 +158,12 @@ class Connector:
         return self.charger.settings.max_a
 
     @property
-    def watts_per_amp(self) -> int:
-        """On all the charger's phases: what a limit may cost a supply."""
-        return round(self.charger.volts * self.charger.settings.phases)
+    def watts_per_amp(self) -> float:
+        """On all the charger's phases: what a limit may cost a supply.
+
+        It is rounded up to a sixteenth, which floats add exactly, so running sums never drift.
+        """
+        return math.ceil(self.charger.volts * self.charger.settings.phases * 16) / 16
 
     # The car
 
@@ -225,6 +229,10 @@ class Connector:
         current = self.session is not None and self.session.id == self.target.session_id
         return self.target.shortfall_kwh if current else 0.0
 
+    @property
+    def pressed_by_limit(self) -> bool:
+        return self.planned_a is not None and self.target.pace is Pace.PRESSED
+
     def awaits_plan(self, now_s: float) -> bool:
         return self.target.revision != self.outlet.revision and now_s < self.car.plan_due_s
 
@@ -275,6 +283,13 @@ class Connector:
             and now_s >= pilot.refused_until_s
             and self.purpose is not None
         )
+
+    def offered_a(self, at_s: float) -> int:
+        """`limit_a`, or less where the schedule has fallen ahead of the next slot."""
+        pilot = self.pilot
+        if pilot.next_a < pilot.limit_a and at_s % SLOT_S > SLOT_S / 2:
+            return min(self.accepted_a_at(at_s), pilot.limit_a)
+        return pilot.limit_a
 
     def accepted_a(self, slot: int) -> Amps:
         """The limits that the charger has accepted for its present session, or for the next."""

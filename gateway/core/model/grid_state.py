@@ -33,6 +33,8 @@ class Headroom:
     cut_s: float | None = None
     """When the load was last too near its limit, until the cut has shown."""
     moved_s: float = 0.0
+    blind_s: float | None = None
+    """Since when there has been no reading that can be used."""
 
 
 @dataclass(slots=True)

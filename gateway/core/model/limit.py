@@ -14,6 +14,8 @@ class LimitSource(Enum):
     FALLBACK = auto()
     FREQUENCY = auto()
     OPERATOR = auto()
+    RUNNING_SETS = auto()
+    """What the generator sets can carry without another being started."""
     FEEDER = auto()
     """A voltage or a line's current. Only a plan can keep to it, so the guard has no such row."""
 

@@ -106,6 +106,8 @@ class Need(NamedTuple):
     """The energy is a guess, so the car charges until it stops by itself."""
     discharge_a: int = 0
     floor_soc: float = 0.0
+    reserve_kwh: float = 0.0
+    """The energy may turn out larger by this much, so time is left for it."""
 
 
 class Naming(Enum):
@@ -133,6 +135,12 @@ class Car:
     drew_s: float = NEVER
     drew_at_resume: int | None = None
     """The pilot's count of resumes when the car last drew."""
+    proven_a: float = 0.0
+    """The most that it has been seen to draw."""
+    suspended_s: float = NEVER
+    """When its charger last said that the car had stopped by itself."""
+    stopped_itself: bool = False
+    """It stopped in the midst of a charge, and not after a pause."""
     pauses_booked: int = 0
     """How many of the pilot's pauses the session has taken into account."""
     still_since_s: float | None = None
@@ -140,6 +148,14 @@ class Car:
     slack_since_s: float | None = None
     """It takes less than it is offered."""
     assumed_s: float = NEVER
+
+
+class Pace(Enum):
+    PLANNED = auto()
+    PRESSED = auto()
+    """A limit above it may prove too small, so it takes all the room that it is given."""
+    AT_ONCE = auto()
+    """The same, for a reason of its own."""
 
 
 class Target(NamedTuple):
@@ -153,6 +169,7 @@ class Target(NamedTuple):
     shortfall_limit: Limit | None = None
     """What causes the shortfall; None where that is the time left."""
     session_id: int | None = None
+    pace: Pace = Pace.PLANNED
 
 
 class Urgency(IntEnum):

@@ -33,6 +33,8 @@ class Schedule:
     steps: tuple[tuple[int, int], ...]
     """The slot in which each limit starts, and the limit."""
     end_slot: int | None = None
+    shifts_s: tuple[int, ...] = ()
+    """For each later step and the end: a rise comes this much later, and a fall earlier."""
 
     @classmethod
     def of(cls, first_slot: int, amps: Sequence[int], *, ends: bool) -> "Schedule":
@@ -61,15 +63,30 @@ class Schedule:
 
     def periods(self) -> list[tuple[int, int]]:
         """The second at which each limit starts, and the limit: what goes on the wire."""
-        before = [self.steps[0], *self.steps]
-        return [
-            (slot * SLOT_S + (HANDOVER_S if abs(limit_a) > abs(last_a) else 0), limit_a)
-            for (slot, limit_a), (_, last_a) in zip(self.steps, before, strict=False)
-        ]
+        periods, shifts_s = [(self.steps[0][0] * SLOT_S, self.steps[0][1])], iter(self.shifts_s)
+        for slot, limit_a in self.steps[1:]:
+            handover_s = HANDOVER_S if abs(limit_a) > abs(periods[-1][1]) else 0
+            periods.append((slot * SLOT_S + handover_s + next(shifts_s, 0), limit_a))
+        return periods
+
+    @property
+    def end_s(self) -> int | None:
+        if self.end_slot is None:
+            return None
+        return self.end_slot * SLOT_S + (self.shifts_s[-1] if self.shifts_s else 0)
+
+    def begins_s(self, slot: int) -> int:
+        """When the limit of this slot comes into force, if it is not that of the slot before."""
+        starts = (
+            at_s
+            for (at_s, _), (own, _) in zip(self.periods(), self.steps, strict=True)
+            if own == slot
+        )
+        return next(starts, slot * SLOT_S + HANDOVER_S)
 
     def amps_at(self, at_s: float) -> int | None:
         """None once the schedule has ended."""
-        if self.end_slot is not None and at_s >= self.end_slot * SLOT_S:
+        if (end_s := self.end_s) is not None and at_s >= end_s:
             return None
         begun = [limit_a for start_s, limit_a in self.periods() if start_s <= at_s]
         return begun[-1] if begun else self.steps[0][1]

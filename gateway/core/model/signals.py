@@ -2,8 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from gateway.settings.model import Settings, SignalSettings, SignalsSettings
+
+
+class MeterFault(Enum):
+    """Why a meter's readings count as none."""
+
+    BELOW_CARS = auto()
+    UNRESPONSIVE = auto()
+    TOO_LARGE = auto()
+    TOO_SMALL = auto()
 
 
 @dataclass(slots=True)
@@ -16,12 +26,16 @@ class Signal:
     """When the last reading of known age came."""
     unread: bool = False
     """The limits have yet to take `value` into account."""
+    fault: MeterFault | None = None
+    unusable: str | None = None
+    """The last thing received, if it could not be read or was out of range."""
 
     def plausible(self, value: float) -> bool:
         return self.least <= value <= self.most
 
     def fresh(self, now_s: float) -> float | None:
-        return self.value if abs(now_s - self.at_s) <= self.settings.max_age_s else None
+        recent = abs(now_s - self.at_s) <= self.settings.max_age_s
+        return self.value if recent and self.fault is None else None
 
 
 def supply_signal(supply_id: str) -> str:

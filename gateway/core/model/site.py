@@ -10,6 +10,7 @@ from gateway.core.model.charger import Charger, Connector
 from gateway.core.model.events import ChargerRequest
 from gateway.core.model.fleet_plan import FleetPlan
 from gateway.core.model.grid_state import GridState
+from gateway.core.model.meter_record import MeterRecord
 from gateway.core.model.parts import Urgency
 from gateway.core.model.schedule import NEVER
 from gateway.core.model.session import Session
@@ -31,6 +32,17 @@ class Alarm:
 
 
 @dataclass(slots=True)
+class NetLoad:
+    """Grid: demand less the sun that there is, where the site plans for fuel."""
+
+    kw: float | None = None
+    """`smooth_kw`, as of its last notable change."""
+    smooth_kw: float = 0.0
+    noise_kw: float = 0.0
+    at_s: float = NEVER
+
+
+@dataclass(slots=True)
 class Measured:
     """Grid: the island as it now is."""
 
@@ -38,6 +50,15 @@ class Measured:
     means: SlotMeans = field(default_factory=SlotMeans)
     ev_kw: float = 0.0
     demand_kw: float | None = None
+    believed: tuple[float, float] | None = None
+    """The station's last reading that was no odd sample, and the same without the cars."""
+    odd_kw: float | None = None
+    """A jump that the next reading has yet to bear out."""
+    records: dict[str, MeterRecord] = field(default_factory=dict)
+    net: NetLoad = field(default_factory=NetLoad)
+    calling_s: float | None = None
+    """Since when the load has stood in the running sets' reserve."""
+    no_call_until_s: float = NEVER
     boots: dict[str, float] = field(default_factory=dict)
     """When chargers lately rebooted."""
     blackout_s: float = NEVER

@@ -1,6 +1,7 @@
 """When the gateway's clock is set, every timer keeps its distance from the present."""
 
 import math
+from collections import deque
 
 from gateway.core.model.site import Site
 
@@ -10,6 +11,12 @@ def shift_timers(site: Site, now_s: float, step_s: float) -> None:
     grid = site.grid
     timed: list[object] = [site, site.agenda, site.measured, grid.droop, grid.station]
     timed += [*grid.supplies.values(), *site.signals.values(), *site.chargers.values()]
+    timed += [site.measured.net, *site.measured.records.values()]
+    for record in site.measured.records.values():
+        record.past, record.baseline = (
+            deque((at_s + step_s, cars) for at_s, cars in record.past),
+            None,
+        )
     for connector in site.connectors:
         timed += [connector.pilot, connector.supervision, connector.outlet, connector.car]
         timed += filter(None, (connector.dispatch, connector.pilot.order))

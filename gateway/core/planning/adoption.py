@@ -5,7 +5,7 @@ import numpy as np
 from gateway.core.model.charger import Connector
 from gateway.core.model.fleet_plan import FleetPlan
 from gateway.core.model.limit import Limit, LimitSource
-from gateway.core.model.parts import Target, Urgency
+from gateway.core.model.parts import Pace, Target, Urgency
 from gateway.core.model.schedule import SLOT_S, slot_of
 from gateway.core.model.site import PlannerState, Site
 from gateway.core.planning import pausing
@@ -46,27 +46,29 @@ def _set_targets(site: Site, now_s: float, snapshot: Snapshot, plan: Plan) -> li
         connector, planned_a, was = car.connector, whole_a[row], car.connector.target
         if connector.outlet.revision != car.revision:
             continue
-        if not (tight[row] or car.habit or car.need.discharge_a):
+        pace = snapshot.paces[row]
+        if pace is Pace.PLANNED and not (tight[row] or car.prospect or car.need.discharge_a):
             planned_a = pausing.spared(connector, now_s, planned_a, max_pauses - car.session.pauses)
         missing_kwh, limit = 0.0, None
         if (tight[row] or short[row]) and (
             kwh := _shortfall_kwh(snapshot, plan, row)
         ) > SHORTFALL_KWH:
             missing_kwh, limit = kwh, _limit_named(snapshot, plan.shortfall_cause[row])
-        target = Target(car.revision, slot, planned_a, missing_kwh, limit, car.session.id)
+        target = Target(car.revision, slot, planned_a, missing_kwh, limit, car.session.id, pace)
         if target != was:
             connector.target, site.changes.connectors[connector] = target, None
-            if _near(target, slot) != _near(was, slot):
+            follows_plan = pace is Pace.PLANNED or site.settings.feeder is not None
+            if _near(target, slot, 2 * follows_plan) != _near(was, slot, 2 * follows_plan):
                 changed.append(connector)
         if prompt:
             site.hasten(connector, Urgency.PROMPT)
     return changed
 
 
-def _near(target: Target, slot: int) -> tuple[object, ...]:
+def _near(target: Target, slot: int, slots: int) -> tuple[object, ...]:
     """As much of a target as the guard's columns and the alarms depend on."""
-    amps = (target.amps or [])[max(slot - target.slot, 0) :][:2]
-    return target.revision, amps, target.shortfall_kwh > 0, target.shortfall_limit
+    amps = (target.amps or [])[max(slot - target.slot, 0) :][:slots]
+    return target.revision, target.pace, amps, target.shortfall_kwh > 0, target.shortfall_limit
 
 
 def _limit_named(snapshot: Snapshot, cause: str | None) -> Limit | None:

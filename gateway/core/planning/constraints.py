@@ -11,6 +11,7 @@ from gateway.core.model.arrays import Flags, Floats
 from gateway.core.model.limit import Limit
 from gateway.core.model.schedule import COLUMNS
 from gateway.core.model.site import Site
+from gateway.core.planning import scarcity
 from gateway.core.planning.vehicles import PlannedCar
 
 
@@ -32,6 +33,8 @@ class Bound(NamedTuple):
     """What a kW of each car takes of it, in kW or for a phase in amps."""
     room: Floats
     both_ways: bool
+    coming: Floats
+    """What the cars yet to come may take of it."""
 
 
 class Constraints(NamedTuple):
@@ -43,7 +46,12 @@ class Constraints(NamedTuple):
 
 
 def find_bounds(
-    site: Site, limits: Limits, commitments: Commitments, cars: list[PlannedCar], net_kw: Floats
+    site: Site,
+    limits: Limits,
+    commitments: Commitments,
+    cars: list[PlannedCar],
+    net_kw: Floats,
+    now_s: float,
 ) -> list[Bound]:
     """`net_kw` is the station's expected load without the cars."""
     if not cars:
@@ -61,10 +69,21 @@ def find_bounds(
         scale = 1 if limit.phase else 1000
         weights[entries.members] = entries.weights / scale / kw_per_amp[entries.members]
         free = np.maximum(room - taken, 0) / scale
-        return Bound(limit, (weights * chosen)[indices], free, limits.basis[row] == WORST)
+        coming = coming_of(row) if chosen is planned else np.zeros(slots)
+        return Bound(limit, (weights * chosen)[indices], free, limits.basis[row] == WORST, coming)
+
+    def coming_of(row: int) -> Floats:
+        members, phase = limits.members[row], limits.rows[row].phase
+        per_kw = 1000 / site.settings.site.volts if phase else 1
+        return per_kw * scarcity.coming_kw(site.habits, members, cars, now_s, slots)
 
     asked = limits.totals_of(most_a)
-    could_fill = (asked > 0) & (asked + commitments.most_immovable() > expected.min(axis=1))
+    # Cars yet to come could fill a limit too, and any later slot must keep its reserve.
+    all_cars = limits.totals_of(
+        np.where(planned, most_a, [c.max_a * (not c.session) for c in site.connectors])
+    )
+    most = all_cars / scarcity.COUNTED_SHARE + commitments.most_immovable()
+    could_fill = (asked > 0) & (most > expected.min(axis=1))
     bounds = [
         bound(row, expected[row], commitments.immovable(row, planned)[columns], planned)
         for row in np.flatnonzero(could_fill).tolist()
@@ -85,7 +104,7 @@ def constraints(
     supplies = {supply.id: supply for supply in site_supplies}
     found, causes = list[optimizer.Limit](), {"max_load_kw": station}
     fleet_kw: Floats | None = None
-    for limit, weights, room, both_ways in bounds:
+    for limit, weights, room, both_ways, _ in bounds:
         plain = not limit.phase and bool((np.abs(weights[weights > 0] - 1) < 0.01).all())
         if plain and limit.supply and room.min() == room.max():
             if room[0] <= supplies[limit.supply].limit_kw:

@@ -1,4 +1,4 @@
-"""Planning against the spread of a departure that is only known by habit.
+"""Planning against the spread of a departure that is only known by habit, or is often misstated.
 
 Energy put off to a slot is delivered with the chance S that the car is still there, at that slot's
 price. Otherwise it is lost, at a penalty. So on top of the price, which the objective already
@@ -7,6 +7,7 @@ see come first, and a deep valley is waited for only as far as the driver is kno
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,11 +23,31 @@ MOST_SPREADS = 1e4
 # Where an objective is nearly the same in all slots, shifting a kWh is worth this share of it.
 FLAT_SHARE = 0.05
 FUEL_SHARE = 0.25
+DELAY_SPREADS = 2.0
 GONE_CHANCE = 0.25
 
 
-def loss_per_kwh(problem: Problem, load_kw: Floats, service: float, caution: float) -> Floats:
-    """Penalty less price for each slot, in the objective's units, were the load as given."""
+class Prices(NamedTuple):
+    """In the objective's units, for each kWh."""
+
+    price: Floats
+    """In each slot, up to a constant."""
+    spread: float
+    """How much moving a kWh is typically worth."""
+
+    def loss(self, service: float, caution: float) -> Floats:
+        """The penalty for energy that is never delivered, less each slot's price."""
+        spreads = SPREADS * (LOSS / max(1 - service, 1e-9)) ** STEEPNESS * math.exp(caution)
+        return min(spreads, MOST_SPREADS) * self.spread + float(self.price.max()) - self.price
+
+    def delay(self) -> Floats:
+        """A cost that rises faster from slot to slot than any price falls."""
+        fall = max(float(-np.diff(self.price).min()), 0)
+        return np.arange(len(self.price), dtype=np.float64) * (fall + DELAY_SPREADS * self.spread)
+
+
+def prices(problem: Problem, load_kw: Floats) -> Prices:
+    """Were the load as given."""
     weights = {problem.objective: 1.0} if isinstance(problem.objective, str) else problem.objective
     cars_kw = max(vehicle.max_kw for vehicle in problem.vehicles)
     # On a flat island the cars themselves make the hills.
@@ -45,13 +66,13 @@ def loss_per_kwh(problem: Problem, load_kw: Floats, service: float, caution: flo
     if problem.gensets:
         per_l = weights.get("fuel", 0) + weights.get("co2", 0) * problem.co2_kg_per_l
         spread += per_l * FUEL_SHARE * problem.gensets[0].l_per_kwh
-    spreads = SPREADS * (LOSS / max(1 - service, 1e-9)) ** STEEPNESS * math.exp(caution)
-    loss: Floats = min(spreads, MOST_SPREADS) * (spread or 1.0) + price.max() - price
-    return loss
+    return Prices(price, spread or 1.0)
 
 
-def hedge(vehicle: Vehicle, staying: Floats, loss: Floats) -> None:
+def hedge(vehicle: Vehicle, staying: Floats, loss: Floats, *, open_ended: bool) -> None:
+    """`open_ended` is for a stay with no stated end."""
     vehicle.slot_cost_per_kwh = (1 - staying) * loss
-    # Under scarcity, its share must not be put where it has most likely left.
-    needed = math.ceil(vehicle.capacity_kwh / vehicle.max_kw / SLOT_H)
-    vehicle.depart = min(max(int((staying > GONE_CHANCE).sum()), needed), len(staying))
+    if open_ended:
+        # Under scarcity, its share must not be put where it has most likely left.
+        needed = math.ceil(vehicle.capacity_kwh / vehicle.max_kw / SLOT_H)
+        vehicle.depart = min(max(int((staying > GONE_CHANCE).sum()), needed), len(staying))

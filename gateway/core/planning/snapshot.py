@@ -6,16 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
+from gateway.core.forecast import caution
 from gateway.core.grid.limits import Limits
 from gateway.core.grid.topology import STATION
 from gateway.core.model.arrays import Floats
 from gateway.core.model.charger import Connector
 from gateway.core.model.fleet_plan import FleetPlan
 from gateway.core.model.limit import Limit
-from gateway.core.model.parts import DONE_KWH, Need, Target
+from gateway.core.model.parts import DONE_KWH, Need, Pace, Target
 from gateway.core.model.schedule import SLOT_H, SLOT_S, slot_of
 from gateway.core.model.site import PlannerState, Site
-from gateway.core.planning import hedging
+from gateway.core.planning import hedging, scarcity
 from gateway.core.planning.constraints import (
     Bound,
     Commitments,
@@ -51,24 +52,59 @@ class Snapshot:
     _caution: float
 
     @cached_property
+    def _scarcities(self) -> list[scarcity.Scarcity]:
+        return [
+            scarcity.judge(self.cars, bound.weights, bound.room, bound.coming, self.taken_s)
+            for bound in self.bounds
+        ]
+
+    @cached_property
+    def paces(self) -> list[Pace]:
+        pressed = np.zeros(len(self.cars), bool)
+        for found in self._scarcities:
+            pressed |= found.pressed
+        return [
+            Pace.PRESSED
+            if scarce
+            else Pace.AT_ONCE
+            if car.hurried or car.on_trial
+            else Pace.PLANNED
+            for car, scarce in zip(self.cars, pressed.tolist(), strict=True)
+        ]
+
+    @cached_property
     def constraints(self) -> Constraints:
-        ids = [str(car.session.id) for car in self.cars]
-        return constraints(list(self._bare.supplies), self._station, self.bounds, ids)
+        ids, most_kw = [str(car.session.id) for car in self.cars], [car.max_kw for car in self.cars]
+        pairs = zip(self.bounds, self._scarcities, strict=True)
+        bounds = [
+            b._replace(room=found.room)
+            for b, found in pairs
+            if b.weights @ most_kw > found.room.min()
+        ]
+        return constraints(list(self._bare.supplies), self._station, bounds, ids)
 
     @cached_property
     def problem(self) -> Problem:
         slots, (supplies, limits, fleet_kw, _) = len(self.demand_kw), self.constraints
-        vehicles = [vehicle_for(car, self.taken_s, slots) for car in self.cars]
+        at_once = [
+            p is Pace.PRESSED or c.hurried for c, p in zip(self.cars, self.paces, strict=True)
+        ]
+        vehicles = [
+            vehicle_for(car, self.taken_s, slots, at_once=hurries)
+            for car, hurries in zip(self.cars, at_once, strict=True)
+        ]
         problem = replace(
             self._bare, vehicles=vehicles, supplies=supplies, limits=limits, fleet_limit_kw=fleet_kw
         )
-        if any(car.habit for car in self.cars):
-            loss = hedging.loss_per_kwh(
-                problem, self._expected_load_kw, self._service, self._caution
-            )
-            for car, vehicle in zip(self.cars, vehicles, strict=True):
-                if car.habit:
-                    hedging.hedge(vehicle, car.habit.staying(self.taken_s, slots), loss)
+        if any(at_once) or any(car.prospect for car in self.cars):
+            prices = hedging.prices(problem, self._expected_load_kw)
+            loss, delay = prices.loss(self._service, self._caution), prices.delay()
+            for car, vehicle, hurries in zip(self.cars, vehicles, at_once, strict=True):
+                if hurries:
+                    vehicle.slot_cost_per_kwh = delay * (2 if car.hurried else 1)
+                elif car.prospect:
+                    staying = car.prospect.staying(self.taken_s, slots)
+                    hedging.hedge(vehicle, staying, loss, open_ended=car.by_habit)
         return problem
 
     @cached_property
@@ -122,7 +158,7 @@ def take_snapshot(site: Site, limits: Limits, commitments: Commitments, now_s: f
         trigger,
         now_s,
         cars,
-        find_bounds(site, limits, commitments, cars, net_kw),
+        find_bounds(site, limits, commitments, cars, net_kw, now_s),
         forecast.demand_kw,
         forecast.pv_kw,
         unsteered_kw,
@@ -131,7 +167,7 @@ def take_snapshot(site: Site, limits: Limits, commitments: Commitments, now_s: f
         last,
         load_kw + coming_kw,
         settings.drivers.service,
-        site.counters.caution,
+        site.counters.caution + caution.of_a_new_site(site.habits.sessions),
     )
 
 

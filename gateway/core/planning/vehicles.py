@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 from gateway.core.forecast.prospect import Prospect
 from gateway.core.model.charger import Connector
-from gateway.core.model.parts import Need
+from gateway.core.model.parts import Need, Pace
 from gateway.core.model.schedule import SLOT_H, SLOT_S, slot_of
 from gateway.core.model.session import Session
 from gateway.core.model.site import Site
-from gateway.core.sessions.needs import TIGHT_S, capacity_kwh, laxity_s
+from gateway.core.sessions.cars import surely_draws_kw
+from gateway.core.sessions.needs import TIGHT_S, capacity_kwh, laxity_s, prospect_of
 from optimizer import Vehicle
 
-HURRIED_PRIORITY = 4.0
+# A stated energy that is seldom all taken is planned at this many times its likely remainder.
+LIKELY_FACTOR = 1.2
 
 
 class Battery(NamedTuple):
@@ -29,54 +31,85 @@ class PlannedCar(NamedTuple):
     revision: int
     need: Need
     remaining_kwh: float
+    likely_kwh: float
+    """The part of it that is planned."""
+    deadline_s: float
+    """For that part. It leaves time for the rest, and for the need to turn out larger."""
     laxity_s: float
     hurried: bool
+    on_trial: bool
+    """Its power or its need is still unproven, and there is no more time to wait and see."""
+    was_pressed: bool
     supply: str | None
     kw_per_amp: float
+    unseen_phases: int
+    """An amp may turn out to give this many times less, if the car uses only one phase."""
     min_a: int
     max_a: int
     limit_a: int
     untimed: bool
-    habit: Prospect | None
-    """Set if only this says when it leaves."""
+    prospect: Prospect | None
+    """Set if it may leave before `need.departure_s`."""
     battery: Battery | None
     """Set if it may be discharged."""
+
+    @property
+    def max_kw(self) -> float:
+        return self.max_a * self.kw_per_amp
+
+    @property
+    def by_habit(self) -> bool:
+        """Only its habit says when it leaves."""
+        return self.need.departure_source == "habit" and self.prospect is not None
 
 
 def describe_car(
     site: Site, connector: Connector, session: Session, need: Need, remaining: float, now_s: float
 ) -> PlannedCar:
-    hurried, min_a = session.wish.mode == "now", connector.car_min_a
-    laxity = laxity_s(connector, need, remaining, now_s)
-    habit = battery = None
-    if need.departure_source == "habit" and not hurried:
-        habit = site.habits.prospect(session.tag, session.started_s)
+    hurried, min_a, max_a = session.wish.mode == "now", connector.car_min_a, connector.car_max_a
+    laxity, kw_per_amp = laxity_s(connector, need, remaining, now_s), connector.kw_per_amp
+    prospect, battery = None if hurried else prospect_of(site, session, need), None
     if need.discharge_a >= min_a and session.soc is not None and laxity >= TIGHT_S:
         battery = Battery(
             session.soc, capacity_kwh(site, session), site.settings.drivers.efficiency
         )
+    stated, likely_kwh = need.departure_source in ("driver", "car"), remaining
+    if prospect and stated and not (need.open_ended or need.target_soc or battery):
+        likely_kwh = min(LIKELY_FACTOR * prospect.remaining_kwh(session.energy_kwh), remaining)
+    spare_h = (remaining - likely_kwh + need.reserve_kwh) / (max_a * kw_per_amp)
+    sure_kw = surely_draws_kw(connector, session) if stated else None
+    planned_a = connector.planned_a if connector.target.pace is Pace.PLANNED else None
+    if sure_kw and planned_a and max(planned_a) * kw_per_amp <= sure_kw:
+        sure_kw = None  # the plan counts on no more
+    slow_s = (remaining + need.reserve_kwh) / sure_kw * 3600 if sure_kw else -math.inf
     return PlannedCar(
         connector,
         session,
         connector.outlet.revision,
         need,
         remaining,
+        likely_kwh,
+        need.departure_s - spare_h * 3600,
         laxity,
         hurried,
+        need.departure_s - now_s - slow_s < TIGHT_S or (spare_h > 0 and laxity < TIGHT_S),
+        connector.pressed_by_limit,
         connector.charger.settings.supply,
-        connector.kw_per_amp,
+        kw_per_amp,
+        1 if session.phases else connector.charger.settings.phases,
         min_a,
-        connector.car_max_a,
+        max_a,
         connector.limit_a,
         connector.untimed,
-        habit,
+        prospect,
         battery,
     )
 
 
-def vehicle_for(car: PlannedCar, now_s: float, slots: int) -> Vehicle:
+def vehicle_for(car: PlannedCar, now_s: float, slots: int, *, at_once: bool) -> Vehicle:
+    """One that charges `at_once` is given all of its time, and a price on waiting later on."""
     min_kw = car.min_a * car.kw_per_amp
-    energy_kwh, depart = _energy_by(car, now_s, slots)
+    energy_kwh, depart = _energy_by(car, now_s, slots, at_once=at_once)
     # In energy alone: a battery that holds just the need, and a slot at the least current more.
     size_kwh = max(energy_kwh, 0) + min_kw * SLOT_H
     vehicle = Vehicle(
@@ -88,13 +121,12 @@ def vehicle_for(car: PlannedCar, now_s: float, slots: int) -> Vehicle:
         target_soc=max(energy_kwh, 0) / size_kwh,
         min_soc=0.0,
         max_soc=1.0,
-        max_kw=car.max_a * car.kw_per_amp,
+        max_kw=car.max_kw,
         min_kw=min_kw,
         supply=car.supply,
-        priority=HURRIED_PRIORITY if car.hurried else 1.0,
         present_kw=car.limit_a * car.kw_per_amp,
     )
-    if car.battery:
+    if car.battery and not at_once:
         soc, size_kwh, efficiency = car.battery
         target_soc = min(max(soc + energy_kwh * efficiency / size_kwh, 0), 1)
         vehicle.capacity_kwh, vehicle.efficiency = size_kwh, efficiency
@@ -105,24 +137,28 @@ def vehicle_for(car: PlannedCar, now_s: float, slots: int) -> Vehicle:
     return vehicle
 
 
-def _energy_by(car: PlannedCar, now_s: float, slots: int) -> tuple[float, int]:
+def _energy_by(car: PlannedCar, now_s: float, slots: int, *, at_once: bool) -> tuple[float, int]:
     """The energy to plan, and the slot before which.
 
     The planner takes the present slot to be whole, so this adds what the car drew, or with no time
     to spare could have drawn, in the part that is gone.
     """
-    energy_kwh, max_kw = car.remaining_kwh, car.max_a * car.kw_per_amp
-    gone_h = now_s % SLOT_S / 3600
-    depart = slots if car.habit else slot_of(car.need.departure_s) - slot_of(now_s)
-    if energy_kwh > 0 and car.laxity_s < TIGHT_S and not car.habit:
-        energy_kwh += max_kw * gone_h
+    need, max_kw, gone_h = car.need, car.max_kw, now_s % SLOT_S / 3600
+    energy_kwh = car.remaining_kwh if at_once else car.likely_kwh
+    depart = slot_of(need.departure_s if at_once else car.deadline_s) - slot_of(now_s)
+    unknown = need.departure_source not in ("driver", "car") or need.departure_s <= now_s
+    if car.by_habit or (at_once and unknown):
+        depart = slots
+    tight = car.laxity_s < TIGHT_S and not (car.by_habit or car.hurried)
+    if energy_kwh > 0:
+        energy_kwh += (max_kw if tight else max(car.limit_a, 0) * car.kw_per_amp) * gone_h
+    if energy_kwh > 0 and (at_once or tight):
         at_most = math.ceil(energy_kwh / max_kw / SLOT_H)
-        at_once = car.hurried or car.need.departure_s <= now_s
-        depart = at_most if at_once else min(max(at_most, depart), depart + 1)
+        last = slots if unknown else math.ceil(need.departure_s / SLOT_S) - slot_of(now_s)
+        depart += at_once and not unknown and need.departure_s % SLOT_S > SLOT_S / 2
+        depart = max(min(at_most, last), depart)
         if at_most >= depart:
             energy_kwh = max(depart, 1) * max_kw * SLOT_H
-    elif energy_kwh > 0:
-        energy_kwh += max(car.limit_a, 0) * car.kw_per_amp * gone_h
-    if depart > slots:
+    if depart > slots and not at_once:
         energy_kwh *= slots / depart
     return energy_kwh, min(max(depart, 1), slots)

@@ -3,6 +3,7 @@
 import math
 
 from gateway.core.model.charger import Connector
+from gateway.core.model.parts import Need, Pace
 from gateway.core.model.schedule import HANDOVER_S, NEVER
 from gateway.core.model.session import Rest, Session
 from gateway.core.model.site import Site
@@ -13,6 +14,10 @@ SLACK_A = 2
 DRAWING_A = 1.0
 START_S = 20
 STILL_S = 180
+# Where room is scarce, a car that has charged and then says that it has stopped is believed sooner.
+SUSPENDED_S = 5
+# Every car can draw this much on one phase.
+SURE_A = 10
 WAKE_PAUSE_S = 30
 # Some cars ignore anything less, so a wake-up offers this much.
 WAKE_A = 10
@@ -20,6 +25,8 @@ SLACK_S = 60
 ASSUME_EVERY_S = 60
 # A car on its own timer draws a little to test the supply, and then waits.
 TRIAL_KWH = 0.2
+# One that has taken this much, and then stops while it is offered more, has not fallen asleep.
+FILLED_KWH = 1.0
 
 
 def note_drawing(site: Site, connector: Connector, session: Session, now_s: float) -> None:
@@ -45,11 +52,20 @@ def check_draw(site: Site, connector: Connector, session: Session, now_s: float)
             session.phases = phases
             site.replan(now_s, "car")
 
+    if amps > connector.car.proven_a:
+        unsure = surely_draws_kw(connector, session) is not None
+        connector.car.proven_a = amps
+        if (
+            unsure
+            and connector.target.pace is Pace.AT_ONCE
+            and not surely_draws_kw(connector, session)
+        ):
+            site.replan(now_s, "car")
     draws_a = session.draws_a
     if draws_a and amps >= draws_a + 1:
         draws_a = None
     elif (
-        amps >= connector.limit_a - SLACK_A - 1
+        amps >= connector.offered_a(meter.at_s) - SLACK_A - 1
         or meter.at_s < connector.pilot.raised_s + HANDOVER_S
     ):
         connector.car.slack_since_s = None
@@ -63,6 +79,17 @@ def check_draw(site: Site, connector: Connector, session: Session, now_s: float)
         site.replan(now_s, "car")
 
 
+def surely_draws_kw(connector: Connector, session: Session) -> float | None:
+    """The power that the car can be counted on for; None if no trial would tell us more."""
+    proven_a, charger = connector.car.proven_a, connector.charger
+    if session.draws_a or session.car.max_a or session.car.max_kw or session.assumed_wh:
+        return None
+    if proven_a >= connector.max_a - SLACK_A - 1:
+        return None
+    kw_per_amp = connector.kw_per_amp if session.phases else charger.volts / 1000
+    return max(min(SURE_A, connector.max_a) * kw_per_amp, proven_a * connector.kw_per_amp)
+
+
 def book_pauses(site: Site, connector: Connector, session: Session) -> None:
     if more := connector.pilot.pauses - connector.car.pauses_booked:
         session.pauses, connector.car.pauses_booked = session.pauses + more, connector.pilot.pauses
@@ -74,7 +101,11 @@ def next_review_s(connector: Connector, session: Session, now_s: float) -> float
     car, pilot = connector.car, connector.pilot
     if session.rest == "waking" and pilot.limit_a == 0:
         return pilot.lowered_s + WAKE_PAUSE_S
-    due_s = math.inf if car.still_since_s is None else car.still_since_s + STILL_S
+    due_s = (
+        math.inf
+        if car.still_since_s is None
+        else car.still_since_s + _patience_s(connector, session)
+    )
     return min(due_s, now_s + ASSUME_EVERY_S) if connector.meter.at_s == NEVER else due_s
 
 
@@ -99,29 +130,40 @@ def watch_rest(site: Site, connector: Connector, session: Session, now_s: float)
         return
     # A sample from before the car could have started says nothing of it.
     starts_s = connector.pilot.raised_s + min(START_S, site.settle_s(connector.charger))
-    if site.metered(connector, now_s) and connector.meter.at_s >= max(
-        starts_s, connector.car.drew_s
-    ):
+    newest_s = max(starts_s, connector.car.drew_s, connector.car.suspended_s)
+    if site.metered(connector, now_s) and connector.meter.at_s >= newest_s:
         still = connector.measured_a < DRAWING_A
     else:
         still = connector.outlet.status == "SuspendedEV"
-    offered = connector.limit_a > 0 and connector.charger.online and session.authorized
+    offered = connector.offered_a(now_s) > 0 and connector.charger.online and session.authorized
     if session.rest or not (still and offered) or connector.need is None:
         connector.car.still_since_s = None
     elif connector.car.still_since_s is None:
         connector.car.still_since_s = max(now_s, connector.pilot.raised_s)
-    elif now_s - connector.car.still_since_s >= STILL_S:
-        need = connector.need
-        content = need.open_ended or remaining_kwh(site, connector, session, need) < 1
-        in_vain = (
-            session.woken_kwh is not None and session.energy_kwh < session.woken_kwh + TRIAL_KWH
+    elif now_s - connector.car.still_since_s >= _patience_s(connector, session):
+        _rest(
+            site, connector, session, now_s, _kind_of_rest(site, connector, session, connector.need)
         )
-        rest: Rest = "asleep" if in_vain else "waking"
-        if (session.soc or 0) >= 0.98 or (
-            connector.drew and content and session.energy_kwh > TRIAL_KWH
-        ):
-            rest = "full"
-        _rest(site, connector, session, now_s, rest)
+
+
+def _kind_of_rest(site: Site, connector: Connector, session: Session, need: Need) -> Rest:
+    """Drivers ask for more than their cars will take, so one that stops by itself may be full."""
+    car, charged = connector.car, session.energy_kwh > TRIAL_KWH
+    content = need.open_ended or remaining_kwh(site, connector, session, need) < 1
+    in_vain = session.woken_kwh is not None and session.energy_kwh < session.woken_kwh + TRIAL_KWH
+    if connector.drew:
+        car.stopped_itself = session.energy_kwh >= FILLED_KWH and session.soc is None
+    # An attempt to wake it would take room that others need.
+    believed = car.stopped_itself and (in_vain or _patience_s(connector, session) < STILL_S)
+    if (session.soc or 0) >= 0.98 or believed or (connector.drew and content and charged):
+        return "full"
+    return "asleep" if in_vain else "waking"
+
+
+def _patience_s(connector: Connector, session: Session) -> float:
+    scarce = connector.pressed_by_limit or connector.dispatch.limited_by is not None
+    stopped = connector.outlet.status == "SuspendedEV" and connector.drew
+    return SUSPENDED_S if scarce and stopped and session.energy_kwh > TRIAL_KWH else STILL_S
 
 
 def _rest(

@@ -1,6 +1,7 @@
 """What each car is taken to need. The order of trust is driver, car, habit, default."""
 
 from gateway.core.forecast import caution
+from gateway.core.forecast.prospect import Prospect
 from gateway.core.model.charger import Connector
 from gateway.core.model.parts import DONE_KWH, Need, Source, Urgency
 from gateway.core.model.session import Session
@@ -18,6 +19,13 @@ FILLED_KWH = 0.5
 SOC_INTERVALS = 5
 # A car with less laxity than this is short of time.
 TIGHT_S = 1800
+# Until more is known of a car, time is left for a battery this large,
+LARGEST_BATTERY_KWH = 100.0
+# and for it to take this much at a site that has seen too few sessions to know better.
+LARGEST_NEED_KWH = 65.0
+ENOUGH_SESSIONS = 30
+# A car reports its charge in steps of this much.
+SOC_STEP = 0.01
 STATED = ("driver", "car")
 
 
@@ -59,7 +67,7 @@ def assess(site: Site, connector: Connector, session: Session, now_s: float) -> 
         departure_s, departure_source = session.started_s + drivers.stay_hours * 3600, "default"
 
     source: Source
-    target_soc, open_ended = None, False
+    target_soc, open_ended, reserve_kwh = None, False, 0.0
     if wish.energy_kwh is not None:
         energy_kwh, source = wish.energy_kwh, "driver"
     elif wish.target_soc is not None and session.soc is not None:
@@ -74,14 +82,17 @@ def assess(site: Site, connector: Connector, session: Session, now_s: float) -> 
         energy_kwh, source = session.energy_kwh, "habit"
         if habit is None:
             energy_kwh, source = default_kwh, "default"
-        elif departure_source == "habit":
-            energy_kwh += TAIL_FACTOR * habit.remaining_kwh(energy_kwh)
         else:
-            energy_kwh += habit.enough_kwh(energy_kwh, drivers.service)
+            energy_kwh += TAIL_FACTOR * habit.remaining_kwh(energy_kwh)
         energy_kwh, open_ended = max(energy_kwh, session.energy_kwh + GUESS_AHEAD_KWH), True
+        if departure_source in STATED:
+            reserve_kwh = max(_largest_need_kwh(site, session, habit) - energy_kwh, 0)
     if target_soc is not None and session.soc is not None:
         gain_kwh = (target_soc - session.soc) * capacity_kwh(site, session) / drivers.efficiency
         energy_kwh = session.soc_kwh + gain_kwh
+        if departure_source in STATED:
+            larger = _largest_capacity_kwh(site, session) / capacity_kwh(site, session)
+            reserve_kwh = max(gain_kwh, 0) * max(larger - 1, 0)
 
     consent = wish.v2g and connector.charger.may_discharge and connector.purpose == "transaction"
     # Never at the cost of the target: so only for a car that has said when it leaves.
@@ -98,7 +109,36 @@ def assess(site: Site, connector: Connector, session: Session, now_s: float) -> 
         open_ended,
         discharge_a if safe and knows_soc(site, session, now_s) else 0,
         _floor_soc(site, session),
+        reserve_kwh,
     )
+
+
+def prospect_of(site: Site, session: Session, need: Need) -> Prospect | None:
+    """How the session is likely to go, unless `need` can be taken as it stands."""
+    if need.departure_source == "habit":
+        return site.habits.prospect(session.tag, session.started_s)
+    if need.departure_source == "default":
+        return site.habits.first_prospect(session.started_s, need.energy_kwh)
+    stated_kwh = session.wish.energy_kwh or 0.0
+    return site.habits.stated_prospect(session.tag, session.started_s, need.departure_s, stated_kwh)
+
+
+def _largest_need_kwh(site: Site, session: Session, habit: Prospect | None) -> float:
+    """A driver who gives the departure must not fare worse for it, so this is very seldom short."""
+    if habit is None or site.habits.sessions < ENOUGH_SESSIONS:
+        return LARGEST_NEED_KWH
+    service = 1 - (1 - site.settings.drivers.service) / 10
+    return session.energy_kwh + habit.enough_kwh(session.energy_kwh, service)
+
+
+def _largest_capacity_kwh(site: Site, session: Session) -> float:
+    if session.car.capacity_kwh:
+        return session.car.capacity_kwh
+    if session.soc is None or not session.first_soc:
+        return LARGEST_BATTERY_KWH
+    gained_soc = session.soc - session.first_soc[0] - SOC_STEP
+    gained_kwh = (session.soc_kwh - session.first_soc[1]) * site.settings.drivers.efficiency
+    return gained_kwh / gained_soc if gained_soc > 1.5 * SOC_STEP else LARGEST_BATTERY_KWH
 
 
 def _floor_soc(site: Site, session: Session) -> float:
@@ -116,8 +156,7 @@ def learn_visit(site: Site, connector: Connector | None, session: Session, at_s:
         missed_kwh = max(remaining_kwh(site, connector, session, need), 0)
         if not need.open_ended and missed_kwh <= FILLED_KWH:
             session.rest = "full"
-        habit = site.habits.prospect(session.tag, session.started_s)
-        if habit and need.departure_source == "habit" and session.authorized:
+        if (habit := prospect_of(site, session, need)) and session.authorized:
             # Count only what charging at once would have delivered.
             hours = (at_s - session.started_s) / 3600
             most_kw = connector.car_max_a * connector.kw_per_amp
@@ -127,16 +166,21 @@ def learn_visit(site: Site, connector: Connector | None, session: Session, at_s:
             if session.rest or connector.car.still_since_s is not None:
                 missed_kwh = 0
             elif need.open_ended:
-                missed_kwh = habit.remaining_kwh(got_kwh, most_kwh)
+                by_habit = site.habits.prospect(session.tag, session.started_s) or habit
+                missed_kwh = by_habit.remaining_kwh(got_kwh, most_kwh)
+            elif session.wish.energy_kwh:
+                missed_kwh = habit.remaining_kwh(got_kwh, min(most_kwh, missed_kwh))
             site.counters.caution = caution.adjusted(
                 site.counters.caution,
                 site.settings.drivers.service,
                 min(missed_kwh, most_kwh),
                 got_kwh,
-                site.habits.usual_kwh,
+                site.habits.usual_kwh or site.settings.drivers.capacity_kwh,
             )
             site.save_counters()
-    site.habits.learn(session.tag, session.started_s, at_s, got_kwh, session.rest == "full")
+    wish, filled = session.wish, session.rest == "full"
+    said = (wish.departure_s or session.car.departure_s, wish.energy_kwh)
+    site.habits.learn(session.tag, session.started_s, at_s, got_kwh, filled, session.charger, *said)
 
 
 def _discharge_kw(connector: Connector, session: Session) -> float:
@@ -187,7 +231,8 @@ def remaining_kwh(site: Site, connector: Connector, session: Session, need: Need
 
 def latest_start_s(connector: Connector, need: Need, remaining_kwh: float) -> float:
     """From then on the car must draw its most. Its laxity is the time until then."""
-    return need.departure_s - remaining_kwh / (connector.car_max_a * connector.kw_per_amp) * 3600
+    max_kw = connector.car_max_a * connector.kw_per_amp
+    return need.departure_s - (remaining_kwh + need.reserve_kwh) / max_kw * 3600
 
 
 def laxity_s(connector: Connector, need: Need, remaining_kwh: float, now_s: float) -> float:

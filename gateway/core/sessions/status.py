@@ -66,6 +66,8 @@ def set_status(site: Site, now_s: float, connector: Connector, status: str) -> N
             site.touch(connector)
     elif status == "Charging" != was and connector.limit_a > 0:
         cars.note_drawing(site, connector, connector.session, now_s)
+    elif status == "SuspendedEV" != was:
+        connector.car.suspended_s = now_s
     if status != was:
         site.touch_charger(connector.charger)
 
