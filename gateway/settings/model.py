@@ -182,6 +182,7 @@ class DriversSettings(Section):
     efficiency: Annotated[float, Field(ge=0.5, le=1)] = 0.9
     stay_hours: Positive = 8
     service: Annotated[float, Field(ge=0.5, le=1)] = 0.985
+    stop_at_stated_energy: bool = False
     tariff_per_kwh: NonNegative | None = None
     export_tariff_per_kwh: NonNegative | None = None
 

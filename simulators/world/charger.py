@@ -57,7 +57,7 @@ class LinkedCharger:
         self._gateway, self._interval_s = gateway, gateway.settings.ocpp.meter_interval_s
         self._open: dict[int, Transacting] = {}
         self._outbox: deque[tuple[Transacting, Transaction]] = deque()
-        self._booted, self._visits = False, 0
+        self._booted, self._visits, self._sample_due_s = False, 0, 0.0
         self._protocol = cast(Protocol, spec.protocol)
 
     @property
@@ -70,7 +70,7 @@ class LinkedCharger:
     def plug_in(self, now_s: float, number: int, car: Car, tag: str, wish: SetWish | None) -> None:
         self.hardware.advance(now_s)
         connector, self._visits = self.hardware.connectors[number], self._visits + 1
-        connector.car = car
+        connector.car, self._sample_due_s = car, 0.0
         session = self.hardware.begin(connector, tag)
         running = self._open[number] = Transacting(session, f"T{self._visits}", wish)
         start = Transaction(kind="start", connector=number, tag=tag or None)
@@ -176,6 +176,8 @@ class LinkedCharger:
 
     def catch_up(self, now_s: float) -> None:
         """Send the last periodic sample that has fallen due. Each replaces those before it."""
+        if now_s < self._sample_due_s:
+            return
         interval_s, due = self._interval_s, []
         for running in self._open.values():
             at_s = now_s - (now_s - running.session.started) % interval_s
@@ -189,9 +191,16 @@ class LinkedCharger:
             if not idle or now_s - running.sampled_s > REPEAT_INTERVALS * interval_s:
                 self.hardware.advance(at_s)
                 self._sample(at_s, running)
+        starts_s = (running.session.started for running in self._open.values())
+        self._sample_due_s = min(
+            (now_s - (now_s - s) % interval_s + interval_s for s in starts_s), default=0
+        )
 
-    def next_event_s(self, now_s: float) -> float:
-        """When the power may next change by itself, or a sample will show that it has."""
+    def next_event_s(self, now_s: float, *, watched: bool) -> float:
+        """When the power may next change by itself, or a sample will show something new.
+
+        A sample that only shows the car at its limit can wait, unless the meters are `watched`.
+        """
         hardware = self.hardware
         at_s = hardware.offers_end
         for number, running in self._open.items():
@@ -201,7 +210,11 @@ class LinkedCharger:
                 at_s = min(at_s, math.ceil(hardware.at + car.wanted_kwh / power_kw * 3600))
             elif power_kw < 0 and not self.online:
                 at_s = now_s  # its profile ends after so long offline
-            if self.online and (power_kw != running.sampled_kw or power_kw < 0):
+            expected = abs(connector.current_a - connector.offered_a) < 0.5 and not watched
+            news = power_kw != running.sampled_kw and not (
+                expected and running.sampled_kw is not None
+            )
+            if self.online and (news or power_kw < 0):
                 gone_s = (now_s - running.session.started) % self._interval_s
                 at_s = min(at_s, now_s - gone_s + self._interval_s)
         return at_s if at_s > now_s else now_s + 1

@@ -25,6 +25,10 @@ class Meter:
         self._lag_s = (value or 0.0) if kind == "lag" else 0.0
         self.silent = kind == "silence"
 
+    @property
+    def faulty(self) -> bool:
+        return self.silent or self._stuck is not None or self._lag_s > 0
+
     def observe(self, now_s: float, value: float) -> None:
         past = self._past
         if not past or past[-1][1] != value:

@@ -204,8 +204,9 @@ class World:
                 self._stir(self.chargers[name])
 
     def _schedule(self) -> None:
+        watched = any(meter.faulty for meter in self.meters.values())
         for charger in self._stirred:
-            due_s = charger.next_event_s(self.now_s)
+            due_s = charger.next_event_s(self.now_s, watched=watched)
             if due_s != self._due_s.get(charger.id):
                 self._due_s[charger.id] = due_s
                 if due_s < math.inf:

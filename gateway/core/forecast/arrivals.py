@@ -103,8 +103,9 @@ class Arrivals:
             self._places = hour, {charger: own / total_kwh for charger, own in kwh.items()}
         return sum(self._places[1].get(charger, 0.0) for charger in chargers)
 
-    def knows_the_week(self, now_s: float) -> bool:
-        return now_s - self._first_s >= 7 * 24 * HOUR_S
+    def known_s(self, now_s: float) -> float:
+        """For how long cars have been watched."""
+        return max(now_s - self._first_s, 0.0)
 
     def _fill(self, slot: int, load_kw: Floats) -> Floats:
         total_kw = load_kw.copy()

@@ -2,7 +2,7 @@
 
 import math
 
-NEW_CAUTION, NEW_SESSIONS = 1.0, 150
+NEW_SHARE, NEW_S = 0.6, 10 * 86400
 GAIN = 0.15
 MOST_CAUTION = 2.0
 
@@ -15,6 +15,6 @@ def adjusted(
     return min(max(caution + GAIN * beyond, -MOST_CAUTION), MOST_CAUTION)
 
 
-def of_a_new_site(sessions: int) -> float:
-    """Habits learned from a few sessions are often wrong, so these are added to the caution."""
-    return NEW_CAUTION * math.exp(-sessions / NEW_SESSIONS)
+def service_aimed_at(service: float, known_s: float) -> float:
+    """Habits learned over a few days are often wrong, so a new site aims higher."""
+    return 1 - (1 - service) * (1 - NEW_SHARE * math.exp(-max(known_s, 0) / NEW_S))

@@ -44,7 +44,7 @@ class Habits:
     def __init__(self, zone: ZoneInfo) -> None:
         self.arrivals = Arrivals(zone)
         self.sessions = 0
-        self._zone, self._statements = zone, Statements()
+        self._zone, self.statements = zone, Statements()
         self._stated: dict[tuple[str, float], tuple[tuple[float, float], Prospect | None]] = {}
         self._site = _History(stays.SITE_LEVELS, SITE_SESSIONS)
         self._site_summary: tuple[Floats, Floats] | None = None
@@ -71,9 +71,9 @@ class Habits:
             return
         self._stated.pop((key, arrival_s), None)
         if stated_departure_s and stated_departure_s > arrival_s:
-            self._statements.learn_stay(key, stay_s, stated_departure_s - arrival_s)
+            self.statements.learn_stay(key, stay_s, stated_departure_s - arrival_s)
         if stated_kwh and filled:
-            self._statements.learn_energy(key, energy_kwh, stated_kwh)
+            self.statements.learn_energy(key, energy_kwh, stated_kwh)
         self.sessions += 1
         if stay_s < BRIEF_S:
             self._brief.append((energy_kwh, stay_s / 3600))
@@ -108,7 +108,7 @@ class Habits:
     def forget(self, tag: str) -> None:
         """Erase a tag. The site's totals, which name nobody, keep its share."""
         self._drivers.pop(tag.casefold(), None)
-        self._statements.forget(tag.casefold())
+        self.statements.forget(tag.casefold())
         self._stated = {k: v for k, v in self._stated.items() if k[0] != tag.casefold()}
         self._prospects = {k: v for k, v in self._prospects.items() if k[0] != tag.casefold()}
 
@@ -133,7 +133,7 @@ class Habits:
         """The same, given what the driver says; None if that can be taken as it stands."""
         key, said = ((tag or "").casefold(), arrival_s), (departure_s, kwh)
         if key not in self._stated or self._stated[key][0] != said:
-            self._stated[key] = said, self._statements.prospect(key[0], arrival_s, *said)
+            self._stated[key] = said, self.statements.prospect(key[0], arrival_s, *said)
             if len(self._stated) > MOST_PROSPECTS:
                 del self._stated[next(iter(self._stated))]
         return self._stated[key][1]

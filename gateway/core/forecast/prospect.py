@@ -10,6 +10,12 @@ KNOWN_SLOTS = SETTLED_SLOTS + 5 * SLOTS_PER_DAY
 # A car may outdo every session on record: this many imagined ones always want a little more.
 BEYOND_WEIGHT = 0.1
 BEYOND_KWH = 8.0
+# The energy is sampled where these shares of sessions want more, each standing for so many.
+_TAILS, _TAIL_WEIGHTS = (
+    np.array([0.75, 0.35, 0.14, 0.05, 0.01]),
+    np.array([0.5, 0.3, 0.12, 0.06, 0.02]),
+)
+LONGEST_TAIL = SLOTS_PER_DAY // 2
 
 
 class Prospect:
@@ -32,6 +38,25 @@ class Prospect:
         now = self._place(now_s)
         risk_so_far = float(self._risk[now] - self._rates[now] / 2)
         return np.exp(risk_so_far - self._risk[now : now + slots])
+
+    def in_time(
+        self, now_s: float, slots: int, delivered_kwh: float, planned_kwh: float, kw: float
+    ) -> Floats:
+        """The chance that energy put off to each slot is not lost.
+
+        The car must still be there then, and for as long as it may want more than was planned.
+        """
+        first = self._energies_kwh.searchsorted(delivered_kwh, "right")
+        above = self._weight_above[first] * _TAILS
+        places = np.minimum(
+            (-self._weight_above).searchsorted(-above, "right") - 1, len(self._energies_kwh) - 1
+        )
+        more_kwh = self._energies_kwh[places] - delivered_kwh - planned_kwh
+        later = (
+            (np.maximum(more_kwh, 0) * (3600 / SLOT_S / kw)).astype(np.int64).clip(max=LONGEST_TAIL)
+        )
+        staying = self.staying(now_s, slots + LONGEST_TAIL)
+        return np.asarray(_TAIL_WEIGHTS @ staying[later[:, None] + np.arange(slots)])
 
     def departure_s(self, now_s: float, chance: float) -> float:
         """The time until which it stays with this chance."""

@@ -1,5 +1,6 @@
 """How far drivers keep to what they say. A statement is evidence, and not fact."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -7,39 +8,51 @@ import numpy as np
 from gateway.core.forecast.prospect import KNOWN_SLOTS, Prospect
 from gateway.core.forecast.week import SLOT_S, Floats
 
-SITE_SESSIONS = 300
+SITE_SESSIONS = 600
 DRIVER_SESSIONS = 30
 MOST_DRIVERS = 10_000
 SITE_WEIGHT = 3.0  # the site's record counts as this many sessions of the driver's own
 TRUTHFUL_SESSIONS = 5  # imagined, with which a new site begins
 # Leaving this little before the stated time is keeping to it.
 PUNCTUAL_S = 300
-# Where fewer leave early than this, drivers are taken at their word.
-TRUSTED_BELOW = 0.01
+# Drivers are taken at their word where fewer leave early than this, and energies are off by less.
+TRUSTED_BELOW, TRUSTED_ERROR = 0.01, 0.05
+# Energies are estimates where so many cars, and this share of the last, were full far from theirs.
+LEAST_LOOSE, LOOSE_SHARE, JUDGED_SESSIONS, LOOSE_BY = 10, 0.4, 100, 0.15
+# Statements within about this share of each other are alike.
+ALIKE_WITHIN, UNLIKE_WEIGHT = 0.2, 0.005
+
+
+Outcomes = deque[tuple[float, float]]
 
 
 class _Record:
-    """What came of each statement, as a share of it."""
+    """Each statement, and what came of it as a share of it."""
 
     def __init__(self, sessions: int, truthful: int = 0) -> None:
-        self.stays = deque[float]([1.0] * truthful, sessions)
-        self.energies = deque[float]([1.0] * truthful, sessions)
+        self.stays: Outcomes = deque([(math.nan, 1.0)] * truthful, sessions)
+        self.energies: Outcomes = deque([(math.nan, 1.0)] * truthful, sessions)
 
 
 class Statements:
     def __init__(self) -> None:
         self._site = _Record(SITE_SESSIONS, TRUTHFUL_SESSIONS)
         self._drivers: dict[str, _Record] = {}
+        self.energies_are_estimates = False
+        """Whether the site's drivers state roughly what would fill their cars, and not a cap."""
 
     def learn_stay(self, key: str, stayed_s: float, stated_s: float) -> None:
         share = 1.0 if stayed_s >= stated_s - PUNCTUAL_S else stayed_s / stated_s
         for record in self._records(key):
-            record.stays.append(share)
+            record.stays.append((stated_s, share))
 
     def learn_energy(self, key: str, taken_kwh: float, stated_kwh: float) -> None:
         """Of a car that had all that it wanted."""
         for record in self._records(key):
-            record.energies.append(min(taken_kwh / stated_kwh, 1.0))
+            record.energies.append((stated_kwh, taken_kwh / stated_kwh))
+        lately = list(self._site.energies)[-JUDGED_SESSIONS:]
+        loose = sum(abs(share - 1) > LOOSE_BY for _, share in lately)
+        self.energies_are_estimates = loose >= max(LEAST_LOOSE, LOOSE_SHARE * len(lately))
 
     def forget(self, key: str) -> None:
         self._drivers.pop(key, None)
@@ -49,8 +62,10 @@ class Statements:
     ) -> Prospect | None:
         """The session as it is likely to go; None if this driver can be taken at their word."""
         own = self._drivers.get(key) or _Record(0)
-        stays, weights = _pooled(self._site.stays, own.stays)
-        if weights[stays < 1].sum() < TRUSTED_BELOW * weights.sum():
+        stays, weights = _pooled(self._site.stays, own.stays, departure_s - arrival_s)
+        energies, energy_weights = _pooled(self._site.energies, own.energies, kwh)
+        punctual = weights[stays < 1].sum() < TRUSTED_BELOW * weights.sum()
+        if punctual and abs(energies - 1) @ energy_weights < TRUSTED_ERROR * energy_weights.sum():
             return None
         order = stays.argsort()
         gone = weights[order].cumsum() / weights.sum()
@@ -59,8 +74,7 @@ class Statements:
         early = stays[order] < 1
         staying = 1 - np.interp(shares, np.r_[0, stays[order][early]], np.r_[0, gone[early]])
         rates = -np.diff(np.log(np.maximum(staying, 1e-6)))
-        energies, weights = _pooled(self._site.energies, own.energies)
-        return Prospect(arrival_s, rates, kwh * energies, weights)
+        return Prospect(arrival_s, rates, kwh * energies, energy_weights)
 
     def _records(self, key: str) -> list[_Record]:
         if not key:
@@ -72,6 +86,9 @@ class Statements:
         return [self._site, own]
 
 
-def _pooled(site: deque[float], own: deque[float]) -> tuple[Floats, Floats]:
-    weights = np.r_[np.full(len(site), SITE_WEIGHT / len(site)), np.ones(len(own))]
-    return np.array([*site, *own]), weights
+def _pooled(site: Outcomes, own: Outcomes, stated: float) -> tuple[Floats, Floats]:
+    """The shares, weighted towards like statements: those who claim much overstate the most."""
+    said, shares = np.array([*site, *own]).T
+    unlike = np.nan_to_num(np.log(said[: len(site)] / max(stated, 1e-3)) / ALIKE_WITHIN, nan=1.5)
+    weights = np.exp(-(unlike**2) / 2) + UNLIKE_WEIGHT
+    return shares, np.r_[SITE_WEIGHT * weights / weights.sum(), np.ones(len(own))]

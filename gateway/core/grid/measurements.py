@@ -41,7 +41,6 @@ def take_measurement(site: Site, now_s: float, name: str, value: float, *, retai
     signal.unusable = None
     if retained and signal.fresh(now_s) is not None:
         return True
-    was_blind = site.blind(now_s)
     signal.value, signal.unread = value, name != "frequency_hz"
     if not retained:
         signal.at_s = now_s
@@ -52,8 +51,6 @@ def take_measurement(site: Site, now_s: float, name: str, value: float, *, retai
         take_running(
             site, now_s, min(value, known_kw) if retained and known_kw is not None else value
         )
-    if was_blind and not site.blind(now_s):
-        site.replan(now_s, "limit")
     site.agenda.urgent |= signal.unread
     site.changes.topics.add("island")
     return True

@@ -11,6 +11,7 @@ PATIENCE_S = 300
 BASELINE_S = 60
 SHOWN_SHARE = 0.6
 NOTABLE_KW = 0.1
+REGRESSED_KW, KEPT = 10, 0.97
 
 
 def remember(record: MeterRecord, now_s: float, cars: Draw) -> None:
@@ -55,6 +56,7 @@ def time_response(
 ) -> None:
     """Time how long a large change of the cars takes to show, and count those that never do."""
     base, now = record.baseline, Baseline(now_s, load_kw, cars)
+    _regress(record, now)
     if base is None:
         record.baseline = now
         return
@@ -68,7 +70,19 @@ def time_response(
         record.delays, record.misses = (*record.delays[-2:], now_s - record.stepped_s), 0
     elif now_s - record.stepped_s >= PATIENCE_S:
         proven_kw = max(cars.least_kw - base.cars.most_kw, base.cars.least_kw - cars.most_kw)
-        record.misses += proven_kw >= large_kw / 2
+        # The cars are often moved against the demand, which then hides their step.
+        follows = record.shown_kw2 > SHOWN_SHARE * record.moved_kw2
+        record.misses = 0 if follows else record.misses + (proven_kw >= large_kw / 2)
     else:
         return
     record.baseline, record.stepped_s = now, None
+
+
+def _regress(record: MeterRecord, now: Baseline) -> None:
+    last, record.last = record.last, now
+    if last and abs(moved_kw := now.cars.likely_kw - last.cars.likely_kw) >= 1:
+        # Clipped, so that one step of the demand cannot outweigh the rest.
+        shown = min(max((now.load_kw - last.load_kw) / moved_kw, -2), 4)
+        weight = min(abs(moved_kw), REGRESSED_KW) ** 2
+        record.shown_kw2 = KEPT * record.shown_kw2 + shown * weight
+        record.moved_kw2 = KEPT * record.moved_kw2 + weight

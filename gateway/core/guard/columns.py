@@ -16,6 +16,7 @@ from gateway.core.model.arrays import Flags, Floats, Ints
 from gateway.core.model.charger import Connector
 from gateway.core.model.parts import DONE_KWH, Pace, Urgency
 from gateway.core.model.site import Site
+from gateway.core.sessions.cars import pace_of
 from gateway.core.sessions.needs import STATED, latest_start_s, remaining_kwh
 
 # Shares aim to finish each car this long before it leaves.
@@ -52,6 +53,8 @@ class _Session:
     held_a: Ints
     aimed_a: Ints
     """The limit on its way, or else the one held."""
+    starts_s: Floats
+    """If its schedule has ended a pause, when that takes effect."""
     remaining_kwh: Floats
     latest_start_s: Floats
     departure_s: Floats
@@ -112,6 +115,9 @@ class Columns(_Charger, _Session):
     @property
     def finished(self) -> Flags:
         return self.remaining_kwh <= DONE_KWH
+
+    def running(self, now_s: float) -> Flags:
+        return np.asarray((self.aimed_a != 0) & (self.starts_s <= now_s))
 
     def laxity_s(self, now_s: float) -> Floats:
         return np.where(self.hurried, 0.0, self.latest_start_s - now_s)
@@ -189,6 +195,7 @@ class Columns(_Charger, _Session):
         still = session.rest or connector.outlet.status == "SuspendedEV"
         wanted = wanted_a(site, connector, now_s, remaining, 2)
         planned = connector.planned_a is not None and session.authorized
+        pace = pace_of(connector, session)
         exceeded = connector.supervision.exceeded_s is not None
         self._rows[connector.index] = (
             *general,
@@ -198,14 +205,15 @@ class Columns(_Charger, _Session):
             max(connector.car_max_a, wanted[0]),
             held_a,
             on_its_way.steps[0][1] if on_its_way else held_a,
+            pilot.raised_s if pilot.just_resumed and not on_its_way else 0.0,
             remaining,
             latest_start_s(connector, need, remaining),
             need.departure_s,
             not need.open_ended and need.departure_source in STATED,
             session.wish.mode == "now",
             planned,
-            planned and connector.target.pace is Pace.PRESSED,
-            planned and connector.target.pace is Pace.AT_ONCE,
+            pace is Pace.PRESSED,
+            pace is Pace.TRIAL,
             need.reserve_kwh > 0,
             need.target_soc is not None,
             unpausable(site, connector, session),

@@ -62,7 +62,7 @@ def _share(
     if not len(members := entries.members):
         return
     pressure, resting = columns.pressure(now_s)[members], columns.resting[members]
-    running = (columns.aimed_a[members] != 0) & ~resting
+    running = columns.running(now_s)[members] & ~resting
     # Cars short of time first; then those now charging, so that nobody is paused for nothing.
     patient = columns.laxity_s(now_s)[members] >= TIGHT_S
     order = np.lexsort((-pressure, ~running, patient, resting, entries.rows))

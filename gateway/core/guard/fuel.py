@@ -1,7 +1,8 @@
 """Fuel is a staircase: each set that runs burns its idle litres, however little it carries.
 
-So where the site plans for fuel, the plan says how many sets to use, and the fleet follows the
-measured load up to what those sets can carry. Room that is left under the step is lost for good.
+So where the site plans for fuel, the fleet follows the measured load up to what the sets can carry
+that run anyway. Room that is left under that step is lost for good. A further set is called for
+when cars cannot wait; where their needs are only guessed, the plan judges that.
 """
 
 import math
@@ -13,15 +14,20 @@ import numpy as np
 
 from gateway.core.guard.columns import Columns
 from gateway.core.model.arrays import Flags, Floats, Ints
-from gateway.core.model.schedule import slot_of
+from gateway.core.model.schedule import SLOT_S, slot_of
 from gateway.core.model.site import Site
 
 # The fleet stays this far below the step, and further by this share of the load's noise.
-MARGIN_KW, MARGIN_NOISES = 0.8, 0.5
-# A car that can wait no longer than this charges, even if that starts a set.
-LAST_S = 240
-# A waiting car takes a running one's place only if it is this many times as pressed.
+MARGIN_KW, MARGIN_NOISES = 1.3, 0.5
+# Each car keeps this much laxity.
+KEPT_S = 30
+# A car with less laxity than this goes before those that are already running.
+URGENT_S = 5400
+# Among the others, a waiting car takes a running one's place if it is this many times as pressed.
 RUNNING_BONUS = 2.5
+# A need for another set that lasts this long is no passing error in the load.
+CALLED_AFTER_S = 45
+RECHECK_S = 60
 
 
 class Following(NamedTuple):
@@ -35,13 +41,14 @@ class Staircase:
         self._site, self._columns, settings = site, columns, site.settings
         ratings_kw = accumulate(genset.rated_kw for genset in settings.gensets)
         self._steps_kw = [kw * (1 - settings.island.reserve) for kw in ratings_kw]
-        self._called = (0, 0)
-        """A slot, and the step that the fleet has called for in it."""
+        self._active = settings.follows_sets
+        self._called, self._called_s = 0, -math.inf
+        """The step that the fleet has called for, and since when within this slot."""
 
     def follow(self, now_s: float, steered: Flags) -> Following | None:
         """None where the plan is to be followed as it stands."""
-        site, columns, net = self._site, self._columns, self._site.measured.net
-        if net.kw is None or site.planner.plan is None or not site.settings.follows_sets:
+        columns, net = self._columns, self._site.measured.net
+        if not self._active or net.kw is None or self._site.planner.plan is None:
             return None
         kw_per_amp, wanted_a = columns.kw_per_amp, columns.wanted_a
         followers = (
@@ -49,27 +56,29 @@ class Staircase:
         )
         if discharging := wanted_a.min(initial=0) < 0:
             followers &= wanted_a > 0
-        last_s = np.where(
-            columns.stated | columns.reserved, columns.latest_start_s - LAST_S, math.inf
-        )
         most_a = wanted_a if discharging else np.maximum(columns.most_a, wanted_a)
-        running = followers & (columns.aimed_a > 0)
-        floor_a = np.where(running & columns.unpausable, columns.least_a, 0)
-        floor_a = np.where(
-            followers & (columns.pressed | columns.hurried | (last_s <= now_s)), most_a, floor_a
-        )
+        running, known = followers & columns.running(now_s), columns.stated | columns.reserved
+        laxity_s = np.where(known & followers, columns.latest_start_s - KEPT_S - now_s, math.inf)
+        floor_a, due = self._floor_a(now_s, laxity_s, most_a, running)
+        floor_a = np.where(followers & (columns.pressed | columns.hurried), most_a, floor_a)
         # A resting car is offered current, and takes none.
         others_a = np.where(steered, wanted_a, columns.held_a) * ~(followers | columns.resting)
         base_kw = net.kw + float((others_a + floor_a) @ kw_per_amp)
-        margin_kw = MARGIN_KW + MARGIN_NOISES * net.noise_kw
-        free_kw = self._step_kw(now_s, net.kw, base_kw) - margin_kw - base_kw
-        amps = np.where(followers, floor_a, wanted_a)
-        if len(cars := (followers & (floor_a < most_a)).nonzero()[0]):
-            claim = (
-                columns.pressure(now_s) * np.where(running, RUNNING_BONUS, 1)
-                + 10 * columns.on_trial
+        by_plan = bool(discharging or (followers & ~known).any())
+        step_kw = self._step_kw(now_s, net.kw, base_kw, by_plan=by_plan)
+        free_kw = step_kw - MARGIN_KW - MARGIN_NOISES * net.noise_kw - base_kw
+        amps, urgent = np.where(followers, floor_a, wanted_a), laxity_s < URGENT_S
+        # One that could not be paused again is not started until it must be.
+        able = followers & (floor_a < most_a) & (running | urgent | ~(columns.unpausable & known))
+        if len(cars := able.nonzero()[0]):
+            bonus = np.where(running, RUNNING_BONUS, 1)
+            claim = np.where(
+                urgent,
+                10 - np.minimum(laxity_s, URGENT_S) / URGENT_S / bonus,
+                columns.pressure(now_s) * bonus,
             )
-            cars = cars[(-claim[cars]).argsort(kind="stable")]
+            cars = cars[(-claim - 20 * columns.on_trial)[cars].argsort(kind="stable")]
+            firsts = (urgent | columns.on_trial)[cars]
             amps[cars] = _filled(
                 free_kw,
                 amps[cars],
@@ -77,12 +86,28 @@ class Staircase:
                 most_a[cars],
                 kw_per_amp[cars],
                 running[cars],
+                firsts,
             )
-        waiting = followers & (last_s > now_s) & (amps < most_a)
-        return Following(amps, followers, float(last_s[waiting].min(initial=math.inf)))
+        recheck = (due & (amps < most_a)).any() or (
+            self._called and now_s < self._called_s + CALLED_AFTER_S
+        )
+        return Following(amps, followers, now_s + RECHECK_S if recheck else math.inf)
 
-    def _step_kw(self, now_s: float, net_kw: float, base_kw: float) -> float:
-        """What the sets can carry that must run anyway, or that the plan has called for."""
+    def _floor_a(
+        self, now_s: float, laxity_s: Floats, most_a: Ints, running: Flags
+    ) -> tuple[Ints, Flags]:
+        """The current that each car cannot do without in the rest of this slot, and who has one."""
+        columns, left_s = self._columns, SLOT_S - now_s % SLOT_S
+        due = laxity_s < left_s
+        due_a = most_a * (1 - np.clip(laxity_s, 0, left_s) / left_s)
+        floor_a = np.where(
+            due_a > columns.least_a / 2, np.maximum(np.ceil(due_a), columns.least_a), 0
+        )
+        unbroken_a = columns.least_a * (running & columns.unpausable)
+        return np.maximum(floor_a.astype(np.int64), unbroken_a), due
+
+    def _step_kw(self, now_s: float, net_kw: float, base_kw: float, *, by_plan: bool) -> float:
+        """What the sets can carry that must run anyway, or that the fleet calls for."""
         plan, steps_kw, slot = self._site.planner.plan, self._steps_kw, slot_of(now_s)
         assert plan is not None
 
@@ -90,28 +115,32 @@ class Staircase:
             return min(bisect_left(steps_kw, kw - 0.01), len(steps_kw) - 1)
 
         called = step(base_kw) if step(base_kw) > step(net_kw) else 0
-        if 0 <= (age := slot - slot_of(plan.start_s)) < len(plan.load_kw):
+        if by_plan and 0 <= (age := slot - slot_of(plan.start_s)) < len(plan.load_kw):
             planned = step(plan.load_kw[age])
             called = max(called, planned * (planned > step(plan.load_kw[age] - plan.ev_kw[age])))
-        # A set that has been called for is used to the end of the slot.
-        called = max(called, self._called[1] * (self._called[0] == slot))
-        self._called = slot, called
+        same_slot = self._called and slot_of(self._called_s) == slot
+        if same_slot and now_s - self._called_s >= CALLED_AFTER_S:
+            called = max(called, self._called)  # it runs now, so it is used to the end of the slot
+        if called != self._called or not same_slot:
+            self._called, self._called_s = called, now_s
         return steps_kw[max(called, step(base_kw))]
 
 
 def _filled(
-    free_kw: float, amps: Ints, least_a: Ints, most_a: Ints, kw_per_amp: Floats, running: Flags
+    free_kw: float,
+    amps: Ints,
+    least_a: Ints,
+    most_a: Ints,
+    kw_per_amp: Floats,
+    running: Flags,
+    firsts: Flags,
 ) -> list[int]:
-    """Keep the running cars going, and then raise each in turn to its most."""
-    given, cars = (
-        amps.tolist(),
-        list(zip(least_a.tolist(), most_a.tolist(), kw_per_amp.tolist(), strict=True)),
-    )
-    for place in running.nonzero()[0].tolist():
-        least, _, kw = cars[place]
-        if (more_kw := (least - given[place]) * kw) <= free_kw and more_kw > 0:
-            given[place], free_kw = least, free_kw - more_kw
-    for place, (least, most, kw) in enumerate(cars):
-        if (raised := min(most, given[place] + int(max(free_kw, 0) / kw))) >= least:
-            given[place], free_kw = raised, free_kw - (raised - given[place]) * kw
-    return list(map(int, given))
+    """Raise the `firsts` to their most, keep the running cars going, then raise each in turn."""
+    given: list[int] = amps.tolist()
+    leasts, kws = least_a.tolist(), kw_per_amp.tolist()
+    for chosen, highs in ((firsts, most_a), (running, least_a), (~firsts, most_a)):
+        for place in chosen.nonzero()[0].tolist() if free_kw > 0 else ():
+            raised = min(int(highs[place]), given[place] + int(free_kw / kws[place]))
+            if raised >= leasts[place] and raised > given[place]:
+                given[place], free_kw = raised, free_kw - (raised - given[place]) * kws[place]
+    return given

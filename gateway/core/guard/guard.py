@@ -98,7 +98,9 @@ class Guard:
         polls_s = columns.hurried_poll_s if self._someone_waits else columns.poll_s
         next_s = min(
             self._next_change_s,
-            self.review.wake_s.min(initial=math.inf),
+            (self.review.wake_s if self._someone_waits else self.review.needed_s).min(
+                initial=math.inf
+            ),
             polls_s[columns.unconfirmed].min(initial=math.inf),
         )
         if len(drawing := (columns.sample_kw > 0).nonzero()[0]):
@@ -112,6 +114,9 @@ class Guard:
             needed_s = kwh * 3600 / columns.sample_kw[drawing]
             shown_s = columns.sample_s[drawing] + np.ceil(needed_s / interval_s) * interval_s
             next_s = min(next_s, shown_s[shown_s > now_s].min(initial=math.inf))
+        if columns.on_trial.any():
+            trials_s = np.maximum(columns.sample_s, columns.moved_s)[columns.on_trial].min()
+            next_s = min(next_s, max(trials_s + interval_s, now_s + WATCH_S))
         if self._limits.rising[self._limited_by[self._limited_by >= 0]].any():
             next_s = min(next_s, now_s + WATCH_S)
         return float(next_s)

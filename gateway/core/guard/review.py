@@ -31,6 +31,8 @@ class Review:
         self._site, self.columns, self.ledger = site, Columns(site), Ledger(limits, slot_of(now_s))
         self.ramp = Ramp(site)
         self.wake_s = np.full(len(site.connectors), NEVER)
+        self.needed_s = self.wake_s.copy()
+        """The same, but for confirming a cut, which matters only to a car that waits for room."""
         self.unattended: dict[Connector, None] = {}
         """Those reviewed since the guard last saw to their profiles."""
         self.reviewed: list[Connector] = []
@@ -51,7 +53,8 @@ class Review:
                     self._site.agenda.changed[connector] = None
 
     def wake_by(self, connector: Connector, at_s: float) -> None:
-        self.wake_s[connector.index] = min(self.wake_s[connector.index], at_s)
+        if at_s < self.needed_s[index := connector.index]:
+            self.wake_s[index], self.needed_s[index] = min(self.wake_s[index], at_s), at_s
 
     def update(self, now_s: float) -> None:
         site, agenda = self._site, self._site.agenda
@@ -110,7 +113,10 @@ class Review:
             self.record(connector, now_s)
         else:
             self.columns.derive(connector, now_s, steerable)
-        self.wake_s[index] = self._next_review_s(connector, now_s)
+        self.wake_s[index] = self.needed_s[index] = due_s = self._next_review_s(connector, now_s)
+        if connector.pilot.falling_a:
+            settled_s = connector.pilot.lowered_s + site.settle_s(connector.charger)
+            self.wake_s[index] = min(due_s, settled_s if settled_s > now_s else now_s + RECHECK_S)
         self.unattended[connector] = None
         self.reviewed.append(connector)
 
@@ -141,8 +147,6 @@ class Review:
             timers_s += (car.backlog_until_s, cars.next_review_s(connector, session, now_s))
             if connector.planned_a is None and not session.rest:
                 timers_s += (car.plan_due_s, now_s + RECHECK_S)
-            if pilot.falling_a:
-                timers_s.append(pilot.lowered_s + site.settle_s(charger))
-            if pilot.falling_a or pilot.limit_a < 0:
+            if pilot.limit_a < 0:
                 timers_s.append(now_s + RECHECK_S)
         return min([at_s for at_s in timers_s if at_s > now_s])

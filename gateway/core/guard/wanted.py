@@ -7,7 +7,7 @@ from gateway.core.model.parts import DONE_KWH, Need, Pace
 from gateway.core.model.schedule import SLOT_H, SLOT_S, slot_of
 from gateway.core.model.session import Session
 from gateway.core.model.site import Site
-from gateway.core.sessions.cars import SLACK_A
+from gateway.core.sessions.cars import SLACK_A, pace_of
 from gateway.core.sessions.needs import TIGHT_S, capacity_kwh, knows_soc, laxity_s
 
 PLAN_LIFE_SLOTS = 2
@@ -43,7 +43,7 @@ def wanted_a(
     if connector.planned_a is not None and 0 <= age <= PLAN_LIFE_SLOTS:
         amps = connector.planned_a[age : age + slots]
         amps += [0] * (slots - len(amps))
-        if connector.target.pace is not Pace.PLANNED and not site.settings.feeder:
+        if pace_of(connector, session) is not Pace.PLANNED and not site.settings.feeder:
             # A plan would have such cars take turns; the guard gives each a share at once.
             amps[:2] = [connector.car_max_a if remaining_kwh > DONE_KWH else 0] * 2
     elif connector.awaits_plan(now_s) or site.settings.feeder is not None:

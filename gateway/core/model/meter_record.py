@@ -44,6 +44,10 @@ class MeterRecord:
     stepped_s: float | None = None
     """The cars changed by much at this time, and the reading has yet to show it."""
     misses: int = 0
+    shown_kw2: float = 0.0
+    moved_kw2: float = 0.0
+    """Fading sums, from one reading to the next, whose ratio is how much of the cars it shows."""
+    last: Baseline | None = None
     delays: tuple[float, ...] = ()
     """The last few times that such a change took to show, in seconds."""
 

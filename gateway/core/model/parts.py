@@ -108,6 +108,8 @@ class Need(NamedTuple):
     floor_soc: float = 0.0
     reserve_kwh: float = 0.0
     """The energy may turn out larger by this much, so time is left for it."""
+    tops_up: bool = False
+    """The stated energy is taken for an estimate, so the car is not stopped at it."""
 
 
 class Naming(Enum):
@@ -156,6 +158,8 @@ class Pace(Enum):
     """A limit above it may prove too small, so it takes all the room that it is given."""
     AT_ONCE = auto()
     """The same, for a reason of its own."""
+    TRIAL = auto()
+    """The same, until a sample shows how much the car can draw."""
 
 
 class Target(NamedTuple):

@@ -57,7 +57,7 @@ def _set_targets(site: Site, now_s: float, snapshot: Snapshot, plan: Plan) -> li
         target = Target(car.revision, slot, planned_a, missing_kwh, limit, car.session.id, pace)
         if target != was:
             connector.target, site.changes.connectors[connector] = target, None
-            follows_plan = pace is Pace.PLANNED or site.settings.feeder is not None
+            follows_plan = pace in (Pace.PLANNED, Pace.TRIAL) or site.settings.feeder is not None
             if _near(target, slot, 2 * follows_plan) != _near(was, slot, 2 * follows_plan):
                 changed.append(connector)
         if prompt:

@@ -23,6 +23,7 @@ MOST_SPREADS = 1e4
 # Where an objective is nearly the same in all slots, shifting a kWh is worth this share of it.
 FLAT_SHARE = 0.05
 FUEL_SHARE = 0.25
+HALF, SERVED_STAKE, EMPTY_STAKE, MOST_STAKE = 0.45, 0.5, 1.5, 8.0
 DELAY_SPREADS = 2.0
 GONE_CHANCE = 0.25
 
@@ -69,10 +70,15 @@ def prices(problem: Problem, load_kw: Floats) -> Prices:
     return Prices(price, spread or 1.0)
 
 
-def hedge(vehicle: Vehicle, staying: Floats, loss: Floats, *, open_ended: bool) -> None:
-    """`open_ended` is for a stay with no stated end."""
-    vehicle.slot_cost_per_kwh = (1 - staying) * loss
-    if open_ended:
-        # Under scarcity, its share must not be put where it has most likely left.
-        needed = math.ceil(vehicle.capacity_kwh / vehicle.max_kw / SLOT_H)
-        vehicle.depart = min(max(int((staying > GONE_CHANCE).sum()), needed), len(staying))
+def stake(got_kwh: float, likely_kwh: float, usual_kwh: float) -> float:
+    """A factor on the penalty. A car that leaves with next to nothing is worse than its kWh say."""
+    total_kwh = got_kwh + likely_kwh
+    if got_kwh >= HALF * total_kwh:
+        return SERVED_STAKE
+    return min(max(usual_kwh / total_kwh, 1.0) * EMPTY_STAKE, MOST_STAKE)
+
+
+def bound_stay(vehicle: Vehicle, staying: Floats) -> None:
+    """With no stated departure, its share of a scarce limit must not be put where it has left."""
+    needed = math.ceil(vehicle.capacity_kwh / vehicle.max_kw / SLOT_H)
+    vehicle.depart = min(max(int((staying > GONE_CHANCE).sum()), needed), len(staying))

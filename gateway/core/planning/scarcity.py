@@ -21,6 +21,7 @@ COUNTED_SHARE = 0.85
 PRESSED_FROM, PRESSED_UNTIL = 1.03, 0.7
 # A busy day brings this many times the usual energy.
 BUSY_DAY = 1.4
+WEEK_S = 7 * 86400
 
 
 class Scarcity(NamedTuple):
@@ -35,7 +36,7 @@ def coming_kw(
     """What the cars yet to come will take at these connectors, spread evenly over their stays."""
     share = habits.arrivals.share_of({connector.charger.id for connector in members})
     expected_kw = BUSY_DAY * share * habits.arrivals.steady_kw(now_s, slots)
-    if habits.arrivals.knows_the_week(now_s):
+    if habits.arrivals.known_s(now_s) >= WEEK_S:
         return expected_kw
     # Until then, suppose that each free connector is soon taken by a car like these.
     kwh = np.mean([car.remaining_kwh + car.session.energy_kwh for car in cars])

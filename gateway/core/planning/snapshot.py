@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gateway.core.forecast import caution
+from gateway.core.forecast.prospect import Prospect
 from gateway.core.grid.limits import Limits
 from gateway.core.grid.topology import STATION
 from gateway.core.model.arrays import Floats
@@ -25,8 +25,8 @@ from gateway.core.planning.constraints import (
     find_bounds,
 )
 from gateway.core.planning.vehicles import PlannedCar, describe_car, vehicle_for
-from gateway.core.sessions.needs import current_need, remaining_kwh
-from optimizer import Genset, Problem, Supply
+from gateway.core.sessions.needs import current_need, remaining_kwh, service_now
+from optimizer import Genset, Problem, Supply, Vehicle
 
 
 @dataclass
@@ -50,6 +50,7 @@ class Snapshot:
     _expected_load_kw: Floats
     _service: float
     _caution: float
+    _usual_kwh: float
 
     @cached_property
     def _scarcities(self) -> list[scarcity.Scarcity]:
@@ -64,11 +65,7 @@ class Snapshot:
         for found in self._scarcities:
             pressed |= found.pressed
         return [
-            Pace.PRESSED
-            if scarce
-            else Pace.AT_ONCE
-            if car.hurried or car.on_trial
-            else Pace.PLANNED
+            Pace.PRESSED if scarce else car.pace
             for car, scarce in zip(self.cars, pressed.tolist(), strict=True)
         ]
 
@@ -103,9 +100,19 @@ class Snapshot:
                 if hurries:
                     vehicle.slot_cost_per_kwh = delay * (2 if car.hurried else 1)
                 elif car.prospect:
-                    staying = car.prospect.staying(self.taken_s, slots)
-                    hedging.hedge(vehicle, staying, loss, open_ended=car.by_habit)
+                    self._hedge(car, car.prospect, vehicle, loss)
         return problem
+
+    def _hedge(self, car: PlannedCar, prospect: Prospect, vehicle: Vehicle, loss: Floats) -> None:
+        got_kwh, slots = car.session.energy_kwh, len(loss)
+        staying = prospect.staying(self.taken_s, slots)
+        if car.by_habit:
+            hedging.bound_stay(vehicle, staying)
+            if car.need.open_ended:
+                staying = prospect.in_time(self.taken_s, slots, got_kwh, car.likely_kwh, car.max_kw)
+        else:
+            loss = loss + (hedging.stake(got_kwh, car.likely_kwh, self._usual_kwh) - 1) * loss.min()
+        vehicle.slot_cost_per_kwh = (1 - staying) * loss
 
     @cached_property
     def previous(self) -> dict[str, Floats]:
@@ -166,8 +173,9 @@ def take_snapshot(site: Site, limits: Limits, commitments: Commitments, now_s: f
         limits.rows[STATION],
         last,
         load_kw + coming_kw,
-        settings.drivers.service,
-        site.counters.caution + caution.of_a_new_site(site.habits.sessions),
+        service_now(site, now_s),
+        site.counters.caution,
+        site.habits.usual_kwh,
     )
 
 

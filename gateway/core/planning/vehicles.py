@@ -13,8 +13,8 @@ from gateway.core.sessions.cars import surely_draws_kw
 from gateway.core.sessions.needs import TIGHT_S, capacity_kwh, laxity_s, prospect_of
 from optimizer import Vehicle
 
-# A stated energy that is seldom all taken is planned at this many times its likely remainder.
-LIKELY_FACTOR = 1.2
+# Where drivers misjudge their energy, its mean is planned, and time is kept to serve this share.
+ENOUGH = 0.95
 
 
 class Battery(NamedTuple):
@@ -37,8 +37,8 @@ class PlannedCar(NamedTuple):
     """For that part. It leaves time for the rest, and for the need to turn out larger."""
     laxity_s: float
     hurried: bool
-    on_trial: bool
-    """Its power or its need is still unproven, and there is no more time to wait and see."""
+    pace: Pace
+    """As far as the car itself decides it."""
     was_pressed: bool
     supply: str | None
     kw_per_amp: float
@@ -74,14 +74,21 @@ def describe_car(
             session.soc, capacity_kwh(site, session), site.settings.drivers.efficiency
         )
     stated, likely_kwh = need.departure_source in ("driver", "car"), remaining
+    most_kwh = remaining + need.reserve_kwh
     if prospect and stated and not (need.open_ended or need.target_soc or battery):
-        likely_kwh = min(LIKELY_FACTOR * prospect.remaining_kwh(session.energy_kwh), remaining)
-    spare_h = (remaining - likely_kwh + need.reserve_kwh) / (max_a * kw_per_amp)
+        likely_kwh = min(prospect.remaining_kwh(session.energy_kwh), remaining)
+        most_kwh = max(min(prospect.enough_kwh(session.energy_kwh, ENOUGH), most_kwh), likely_kwh)
+    spare_h = (most_kwh - likely_kwh) / (max_a * kw_per_amp)
+    if likely_kwh < remaining:
+        laxity = need.departure_s - now_s - most_kwh / (max_a * kw_per_amp) * 3600
     sure_kw = surely_draws_kw(connector, session) if stated else None
     planned_a = connector.planned_a if connector.target.pace is Pace.PLANNED else None
     if sure_kw and planned_a and max(planned_a) * kw_per_amp <= sure_kw:
         sure_kw = None  # the plan counts on no more
-    slow_s = (remaining + need.reserve_kwh) / sure_kw * 3600 if sure_kw else -math.inf
+    slow_s = most_kwh / sure_kw * 3600 if sure_kw else -math.inf
+    pace = Pace.TRIAL if need.departure_s - now_s - slow_s < TIGHT_S else Pace.PLANNED
+    if hurried or (spare_h > 0 and laxity < TIGHT_S):
+        pace = Pace.AT_ONCE
     return PlannedCar(
         connector,
         session,
@@ -92,7 +99,7 @@ def describe_car(
         need.departure_s - spare_h * 3600,
         laxity,
         hurried,
-        need.departure_s - now_s - slow_s < TIGHT_S or (spare_h > 0 and laxity < TIGHT_S),
+        pace,
         connector.pressed_by_limit,
         connector.charger.settings.supply,
         kw_per_amp,

@@ -53,14 +53,9 @@ def check_draw(site: Site, connector: Connector, session: Session, now_s: float)
             site.replan(now_s, "car")
 
     if amps > connector.car.proven_a:
-        unsure = surely_draws_kw(connector, session) is not None
         connector.car.proven_a = amps
-        if (
-            unsure
-            and connector.target.pace is Pace.AT_ONCE
-            and not surely_draws_kw(connector, session)
-        ):
-            site.replan(now_s, "car")
+        if connector.target.pace is Pace.TRIAL:
+            site.touch(connector)
     draws_a = session.draws_a
     if draws_a and amps >= draws_a + 1:
         draws_a = None
@@ -88,6 +83,12 @@ def surely_draws_kw(connector: Connector, session: Session) -> float | None:
         return None
     kw_per_amp = connector.kw_per_amp if session.phases else charger.volts / 1000
     return max(min(SURE_A, connector.max_a) * kw_per_amp, proven_a * connector.kw_per_amp)
+
+
+def pace_of(connector: Connector, session: Session) -> Pace:
+    """The plan's, but for a trial that has shown what it was to show."""
+    pace = Pace.PLANNED if connector.planned_a is None else connector.target.pace
+    return Pace.PLANNED if pace is Pace.TRIAL and not surely_draws_kw(connector, session) else pace
 
 
 def book_pauses(site: Site, connector: Connector, session: Session) -> None:
@@ -149,7 +150,7 @@ def watch_rest(site: Site, connector: Connector, session: Session, now_s: float)
 def _kind_of_rest(site: Site, connector: Connector, session: Session, need: Need) -> Rest:
     """Drivers ask for more than their cars will take, so one that stops by itself may be full."""
     car, charged = connector.car, session.energy_kwh > TRIAL_KWH
-    content = need.open_ended or remaining_kwh(site, connector, session, need) < 1
+    content = need.open_ended or need.tops_up or remaining_kwh(site, connector, session, need) < 1
     in_vain = session.woken_kwh is not None and session.energy_kwh < session.woken_kwh + TRIAL_KWH
     if connector.drew:
         car.stopped_itself = session.energy_kwh >= FILLED_KWH and session.soc is None

@@ -12,7 +12,7 @@ GUESS_AHEAD_KWH = 2.0
 # The departure shown for a habit is one that the car outstays with this chance.
 STAYS_CHANCE = 0.75
 # The last of a car's mean energy comes slowly, since by then it is often full; so allow more time.
-TAIL_FACTOR = 1.4
+TAIL_FACTOR = 1.25
 # A car this near to a stated target has had what it wanted.
 FILLED_KWH = 0.5
 # A state of charge older than this many meter intervals is unknown.
@@ -24,6 +24,8 @@ LARGEST_BATTERY_KWH = 100.0
 # and for it to take this much at a site that has seen too few sessions to know better.
 LARGEST_NEED_KWH = 65.0
 ENOUGH_SESSIONS = 30
+# A stated energy that is only an estimate may be short by this share.
+TOP_UP_SHARE = 0.1
 # A car reports its charge in steps of this much.
 SOC_STEP = 0.01
 STATED = ("driver", "car")
@@ -42,7 +44,13 @@ def current_need(site: Site, connector: Connector, session: Session, now_s: floa
     """Assess it again, unless only a new word from the driver or the car could change it."""
     need, wish = connector.need, session.wish
     stated = need and need.departure_source in STATED and need.energy_source in STATED
-    if not (need and stated) or wish.v2g or need.target_soc or wish.target_soc is not None:
+    if (
+        not (need and stated)
+        or need.tops_up
+        or wish.v2g
+        or need.target_soc
+        or wish.target_soc is not None
+    ):
         need = connector.car.need = assess(site, connector, session, now_s)
     return need
 
@@ -68,8 +76,13 @@ def assess(site: Site, connector: Connector, session: Session, now_s: float) -> 
 
     source: Source
     target_soc, open_ended, reserve_kwh = None, False, 0.0
+    tops_up = bool(wish.energy_kwh) and site.habits.statements.energies_are_estimates
+    tops_up &= not (drivers.stop_at_stated_energy or wish.v2g)
     if wish.energy_kwh is not None:
         energy_kwh, source = wish.energy_kwh, "driver"
+        if tops_up and session.energy_kwh >= energy_kwh - FILLED_KWH:
+            energy_kwh, open_ended = session.energy_kwh + GUESS_AHEAD_KWH, True
+        reserve_kwh = tops_up * TOP_UP_SHARE * wish.energy_kwh
     elif wish.target_soc is not None and session.soc is not None:
         energy_kwh, source, target_soc = 0.0, "driver", wish.target_soc
     elif car.energy_kwh is not None:
@@ -110,6 +123,7 @@ def assess(site: Site, connector: Connector, session: Session, now_s: float) -> 
         discharge_a if safe and knows_soc(site, session, now_s) else 0,
         _floor_soc(site, session),
         reserve_kwh,
+        tops_up,
     )
 
 
@@ -149,12 +163,17 @@ def _floor_soc(site: Site, session: Session) -> float:
     return max(floor_soc, session.soc - left_kwh / capacity_kwh(site, session))
 
 
+def service_now(site: Site, now_s: float) -> float:
+    known_s = site.habits.arrivals.known_s(now_s)
+    return caution.service_aimed_at(site.settings.drivers.service, known_s)
+
+
 def learn_visit(site: Site, connector: Connector | None, session: Session, at_s: float) -> None:
     """Learn from a session that ends; `connector` is given if it is still attached there."""
     need, got_kwh = connector and connector.need, session.energy_kwh
     if connector and need:
         missed_kwh = max(remaining_kwh(site, connector, session, need), 0)
-        if not need.open_ended and missed_kwh <= FILLED_KWH:
+        if not (need.open_ended or need.tops_up) and missed_kwh <= FILLED_KWH:
             session.rest = "full"
         if (habit := prospect_of(site, session, need)) and session.authorized:
             # Count only what charging at once would have delivered.
@@ -172,7 +191,7 @@ def learn_visit(site: Site, connector: Connector | None, session: Session, at_s:
                 missed_kwh = habit.remaining_kwh(got_kwh, min(most_kwh, missed_kwh))
             site.counters.caution = caution.adjusted(
                 site.counters.caution,
-                site.settings.drivers.service,
+                service_now(site, at_s),
                 min(missed_kwh, most_kwh),
                 got_kwh,
                 site.habits.usual_kwh or site.settings.drivers.capacity_kwh,
@@ -224,7 +243,7 @@ def remaining_kwh(site: Site, connector: Connector, session: Session, need: Need
         # A charger that has stopped reporting the charge must not keep the car from its target.
         return max(missing_kwh / site.settings.drivers.efficiency - since_kwh, 0.1)
     remaining = need.energy_kwh - net_kwh(site, session) - session.assumed_wh / 1000
-    if need.open_ended or session.assumed_wh:
+    if need.open_ended or need.tops_up or session.assumed_wh:
         return max(remaining, GUESS_AHEAD_KWH / 4)
     return remaining if abs(remaining) > DONE_KWH else 0.0
 
