@@ -46,7 +46,7 @@ def trusted_kw(record: MeterRecord, now_s: float, limit_kw: float, fallback_kw: 
     """A reading that has stood still may be frozen, so it must move before the cars go further."""
     if now_s - record.changed_s < SHOWS_WITHIN_S:
         return math.inf
-    return max(fallback_kw, record.lowest_kw + 1.5 * large_kw(record, limit_kw))
+    return max(fallback_kw, record.lowest_most_kw + 1.5 * large_kw(record, limit_kw))
 
 
 def next_check_s(record: MeterRecord) -> float:

@@ -15,6 +15,7 @@ from gateway.core.guard.wanted import unpausable, wanted_a
 from gateway.core.model.arrays import Flags, Floats, Ints
 from gateway.core.model.charger import Connector
 from gateway.core.model.parts import DONE_KWH, Pace, Urgency
+from gateway.core.model.session import Session
 from gateway.core.model.site import Site
 from gateway.core.sessions.cars import pace_of
 from gateway.core.sessions.needs import STATED, latest_start_s, remaining_kwh
@@ -65,6 +66,8 @@ class _Session:
     planned: Flags
     pressed: Flags
     on_trial: Flags
+    unseen: Flags
+    """It is pressed, and has yet to show on how many phases it draws."""
     reserved: Flags
     """Time is kept for its need to turn out larger."""
     by_soc: Flags
@@ -133,6 +136,7 @@ class Columns(_Charger, _Session):
         is less to go by, so those shares are nearly equal.
         """
         strain = np.minimum(np.maximum(self._strain(now_s), LEAST_STRAIN), MOST_STRAIN)
+        strain[self.unseen] = 1
         pressure = np.where(self.stated, strain**2, GUESSED_PRESSURE * strain**GUESSED_POWER)
         return np.where(self.resting, LEAST_STRAIN**3, np.where(self.hurried, 1.0, pressure))
 
@@ -214,6 +218,7 @@ class Columns(_Charger, _Session):
             planned,
             pace is Pace.PRESSED,
             pace is Pace.TRIAL,
+            pace is Pace.PRESSED and charger.settings.phases > 1 and not _has_drawn(session),
             need.reserve_kwh > 0,
             need.target_soc is not None,
             unpausable(site, connector, session),
@@ -238,3 +243,7 @@ class Columns(_Charger, _Session):
         if pilot.falling_a or pilot.overshooting:
             return usual_s, poll_due_s(self._site, connector, someone_waits=True)
         return usual_s, usual_s
+
+
+def _has_drawn(session: Session) -> bool:
+    return bool(session.phases or session.energy_kwh or session.assumed_wh)

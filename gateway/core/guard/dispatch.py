@@ -64,7 +64,8 @@ def _share(
     pressure, resting = columns.pressure(now_s)[members], columns.resting[members]
     running = columns.running(now_s)[members] & ~resting
     # Cars short of time first; then those now charging, so that nobody is paused for nothing.
-    patient = columns.laxity_s(now_s)[members] >= TIGHT_S
+    # One whose phases are unknown may be short of time too.
+    patient = ((columns.laxity_s(now_s) >= TIGHT_S) & ~columns.unseen)[members]
     order = np.lexsort((-pressure, ~running, patient, resting, entries.rows))
     members, rows, cost = members[order], entries.rows[order], entries.weights[order]
     size_a, sunk_a = np.abs(amps[members]), sunk_a[order]

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gateway.core.guard.columns import Columns
+from gateway.core.guard.ramp import SENT_FOR_S
 from gateway.core.model.arrays import Flags, Floats, Ints
-from gateway.core.model.schedule import SLOT_S, slot_of
+from gateway.core.model.schedule import PROFILE_SLOTS, SLOT_S, slot_of
 from gateway.core.model.site import Site
 
 # The fleet stays this far below the step, and further by this share of the load's noise.
@@ -58,7 +59,8 @@ class Staircase:
             followers &= wanted_a > 0
         most_a = wanted_a if discharging else np.maximum(columns.most_a, wanted_a)
         running, known = followers & columns.running(now_s), columns.stated | columns.reserved
-        laxity_s = np.where(known & followers, columns.latest_start_s - KEPT_S - now_s, math.inf)
+        kept_s = KEPT_S + self._winding_down_s(now_s, followers)
+        laxity_s = np.where(known & followers, columns.latest_start_s - kept_s - now_s, math.inf)
         floor_a, due = self._floor_a(now_s, laxity_s, most_a, running)
         floor_a = np.where(followers & (columns.pressed | columns.hurried), most_a, floor_a)
         # A resting car is offered current, and takes none.
@@ -92,6 +94,16 @@ class Staircase:
             self._called and now_s < self._called_s + CALLED_AFTER_S
         )
         return Following(amps, followers, now_s + RECHECK_S if recheck else math.inf)
+
+    def _winding_down_s(self, now_s: float, followers: Flags) -> Floats:
+        """Cars that leave together must have stopped by then, a step at a time."""
+        columns, settings = self._columns, self._site.settings
+        leaves = ((columns.departure_s // SLOT_S - slot_of(now_s)).clip(0, PROFILE_SLOTS)).astype(
+            np.int64
+        )
+        together_kw = np.bincount(leaves, columns.most_a * columns.kw_per_amp * followers)[leaves]
+        steps = together_kw / settings.step_kw
+        return np.where(steps > 1, settings.ocpp.meter_interval_s + steps * SENT_FOR_S, 0.0)
 
     def _floor_a(
         self, now_s: float, laxity_s: Floats, most_a: Ints, running: Flags

@@ -16,8 +16,17 @@ from gateway.core.guard.wanted import wanted_a
 from gateway.core.model.charger import Charger, Connector
 from gateway.core.model.events import Order
 from gateway.core.model.parts import IN_USE, Urgency
-from gateway.core.model.schedule import COLUMNS, PROFILE_SLOTS, SLOT_H, SLOT_S, Amps, Schedule
+from gateway.core.model.schedule import (
+    COLUMNS,
+    PROFILE_SLOTS,
+    SLOT_H,
+    SLOT_S,
+    Amps,
+    Schedule,
+    slot_of,
+)
 from gateway.core.model.site import Site
+from gateway.core.sessions.cars import SLACK_A
 from gateway.settings.model import Purpose
 
 INCOMPLETE_RETRY_S = 3600
@@ -73,8 +82,12 @@ class Orders:
             and pilot.next_a > next_a
         ):
             wait_s = min(wait_s, guard.hold_s)  # it ends, and the default would give too much
-        if pilot.next_a == 0 < min(next_a, pilot.limit_a):
+        kept_a, ledger = min(next_a, pilot.limit_a), self._ledger
+        if pilot.next_a == 0 < kept_a:
             wait_s = min(wait_s, RAISE_GAP_S, guard.hold_s)  # it would pause the car
+        lease_ends = slot_of(dispatch.sent_s) + ledger.limits.lease_slots == ledger.slot + 1
+        if lease_ends and pilot.next_a + SLACK_A < kept_a:
+            wait_s = min(wait_s, guard.hold_s)  # the fleet would dip until it is raised again
         return max(dispatch.sent_s + wait_s, dispatch.quiet_until_s)
 
     def shed(self, connector: Connector, now_s: float) -> Order:

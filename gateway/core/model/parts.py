@@ -139,6 +139,8 @@ class Car:
     """The pilot's count of resumes when the car last drew."""
     proven_a: float = 0.0
     """The most that it has been seen to draw."""
+    top_a: float | None = None
+    """Its own limit, where that is a little less than the most that it is offered."""
     suspended_s: float = NEVER
     """When its charger last said that the car had stopped by itself."""
     stopped_itself: bool = False

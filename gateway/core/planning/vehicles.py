@@ -10,7 +10,7 @@ from gateway.core.model.schedule import SLOT_H, SLOT_S, slot_of
 from gateway.core.model.session import Session
 from gateway.core.model.site import Site
 from gateway.core.sessions.cars import surely_draws_kw
-from gateway.core.sessions.needs import TIGHT_S, capacity_kwh, laxity_s, prospect_of
+from gateway.core.sessions.needs import TIGHT_S, capacity_kwh, laxity_s, prospect_of, top_kw
 from optimizer import Vehicle
 
 # Where drivers misjudge their energy, its mean is planned, and time is kept to serve this share.
@@ -78,9 +78,9 @@ def describe_car(
     if prospect and stated and not (need.open_ended or need.target_soc or battery):
         likely_kwh = min(prospect.remaining_kwh(session.energy_kwh), remaining)
         most_kwh = max(min(prospect.enough_kwh(session.energy_kwh, ENOUGH), most_kwh), likely_kwh)
-    spare_h = (most_kwh - likely_kwh) / (max_a * kw_per_amp)
+    spare_h = most_kwh / top_kw(connector) - likely_kwh / (max_a * kw_per_amp)
     if likely_kwh < remaining:
-        laxity = need.departure_s - now_s - most_kwh / (max_a * kw_per_amp) * 3600
+        laxity = need.departure_s - now_s - most_kwh / top_kw(connector) * 3600
     sure_kw = surely_draws_kw(connector, session) if stated else None
     planned_a = connector.planned_a if connector.target.pace is Pace.PLANNED else None
     if sure_kw and planned_a and max(planned_a) * kw_per_amp <= sure_kw:

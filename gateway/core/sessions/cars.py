@@ -12,6 +12,7 @@ from gateway.core.sessions.needs import await_plan, remaining_kwh
 # Room above a car's own draw, so that it can be seen to want more.
 SLACK_A = 2
 DRAWING_A = 1.0
+TOP_ERROR_A = 0.5
 START_S = 20
 STILL_S = 180
 # Where room is scarce, a car that has charged and then says that it has stopped is believed sooner.
@@ -50,6 +51,7 @@ def check_draw(site: Site, connector: Connector, session: Session, now_s: float)
         phases = round(meter.power_kw * 1000 / connector.charger.volts / amps)
         if session.phases != (phases := min(max(phases, 1), 3)):
             session.phases = phases
+            site.touch(connector)
             site.replan(now_s, "car")
 
     if amps > connector.car.proven_a:
@@ -72,6 +74,22 @@ def check_draw(site: Site, connector: Connector, session: Session, now_s: float)
         session.draws_a = draws_a
         site.touch(connector)
         site.replan(now_s, "car")
+    _note_top(site, connector, amps, now_s)
+
+
+def _note_top(site: Site, connector: Connector, amps: float, now_s: float) -> None:
+    """Limits are whole amps, and a car's own is not. The difference adds up over a night."""
+    car, at_s = connector.car, connector.meter.at_s
+    top_a = car.top_a
+    if top_a and not amps - TOP_ERROR_A < top_a < connector.car_max_a:
+        top_a = None
+    near = connector.car_max_a - SLACK_A - 1 <= amps < connector.car_max_a - TOP_ERROR_A
+    if top_a is None and near and at_s >= connector.pilot.raised_s + START_S:
+        top_a = amps if amps < connector.offered_a(at_s) - TOP_ERROR_A else None
+    if top_a != car.top_a:
+        car.top_a = top_a
+        site.touch(connector)
+        site.replan(now_s, "car")
 
 
 def surely_draws_kw(connector: Connector, session: Session) -> float | None:
@@ -81,8 +99,7 @@ def surely_draws_kw(connector: Connector, session: Session) -> float | None:
         return None
     if proven_a >= connector.max_a - SLACK_A - 1:
         return None
-    kw_per_amp = connector.kw_per_amp if session.phases else charger.volts / 1000
-    return max(min(SURE_A, connector.max_a) * kw_per_amp, proven_a * connector.kw_per_amp)
+    return max(min(SURE_A, connector.max_a) * charger.volts / 1000, proven_a * connector.kw_per_amp)
 
 
 def pace_of(connector: Connector, session: Session) -> Pace:

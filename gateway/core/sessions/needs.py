@@ -1,5 +1,7 @@
 """What each car is taken to need. The order of trust is driver, car, habit, default."""
 
+import math
+
 from gateway.core.forecast import caution
 from gateway.core.forecast.prospect import Prospect
 from gateway.core.model.charger import Connector
@@ -250,8 +252,12 @@ def remaining_kwh(site: Site, connector: Connector, session: Session, need: Need
 
 def latest_start_s(connector: Connector, need: Need, remaining_kwh: float) -> float:
     """From then on the car must draw its most. Its laxity is the time until then."""
-    max_kw = connector.car_max_a * connector.kw_per_amp
-    return need.departure_s - (remaining_kwh + need.reserve_kwh) / max_kw * 3600
+    return need.departure_s - (remaining_kwh + need.reserve_kwh) / top_kw(connector) * 3600
+
+
+def top_kw(connector: Connector) -> float:
+    """What the car takes when it is offered its most."""
+    return min(connector.car_max_a, connector.car.top_a or math.inf) * connector.kw_per_amp
 
 
 def laxity_s(connector: Connector, need: Need, remaining_kwh: float, now_s: float) -> float:

@@ -1,0 +1,99 @@
+"""Promise 5: no car leaves short for the sake of flatness or fuel."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from readers.statements import Statement
+from simulators.replay import rivals
+from simulators.replay.engine import replay
+from simulators.replay.scenario import stored_kwh
+from tests.core.fleets import EVENING_S, car, mixed_cars, mixed_site, night
+
+SETS = [{"id": f"G{n}", "rated_kw": 300, "idle_l_per_h": 24, "start_l": 5} for n in range(4)]
+
+
+def shares(scenario, delivery):
+    pairs = zip(delivery.charging, scenario.visits, strict=True)
+    return np.array([stored_kwh(kw) / visit.need_kwh for kw, visit in pairs])
+
+
+def plain_balancer(scenario):
+    """It cannot know a car's phases, so it counts each amp on all of its charger's."""
+    chargers = {charger.id: charger for charger in scenario.settings.chargers}
+    visits = []
+    for visit in scenario.visits:
+        phases = chargers[visit.charger].phases
+        factor, session = phases / visit.phases, visit.session
+        larger = session._replace(energy_kwh=session.energy_kwh * factor)
+        visits.append(replace(visit, session=larger, phases=phases, max_kw=visit.max_kw * factor))
+    counted = replace(scenario, visits=visits)
+    return shares(counted, rivals.equal_shares(counted))
+
+
+@pytest.mark.parametrize("batch", range(4))
+def test_wherever_a_plain_balancer_charges_every_car_so_do_we(batch, pytestconfig):
+    rng, judged = np.random.default_rng([20260113, batch]), 0
+    while judged < max(pytestconfig.getoption("--examples") // 16, 1):
+        count = int(rng.integers(2, 10))
+        site = mixed_site(rng, count) | ({"gensets": SETS} if batch == 3 else {})
+        scenario = night(site, mixed_cars(rng, count))
+        if plain_balancer(scenario).min() > 0.999:
+            judged += 1
+            run = replay(scenario, "told")
+            assert shares(scenario, run.delivery).min() >= 0.99, (site, scenario.visits)
+            assert not any(run.delivery.supply_overloads.kw)
+
+
+def park(count, limit_kw):
+    chargers = [{"id": f"CP{n}", "supply": "park"} for n in range(count)]
+    return {"supplies": [{"id": "park", "limit_kw": limit_kw}], "chargers": chargers}
+
+
+@pytest.mark.parametrize(
+    "said", [{"departure_s": EVENING_S + 13 * 3600}, {"energy_kwh": 50.0}, {"soc": 0.9}]
+)
+def test_a_true_statement_leaves_a_driver_no_worse_off_than_silence(said):
+    one = car(
+        0, 13, 50, capacity_kwh=75 if "soc" in said else None, soc=0.3 if "soc" in said else None
+    )
+    silent, telling = (
+        night(park(1, 55), [one._replace(stated=s)]) for s in (Statement(), Statement(**said))
+    )
+    got = [
+        shares(scenario, replay(scenario, "stated").delivery)[0] for scenario in (silent, telling)
+    ]
+    assert got[1] >= min(got[0], 0.995)
+
+
+def test_charging_now_takes_all_the_room_but_what_a_neighbour_needs():
+    hurried = car(0, 10, 40)._replace(stated=Statement(mode="now"))
+    neighbour = car(1, 4, 10)._replace(stated=Statement(EVENING_S + 4 * 3600, 10))
+    scenario = night(park(2, 7.36), [hurried, neighbour])
+    run = replay(scenario, "stated")
+    assert shares(scenario, run.delivery) == pytest.approx([1, 1], abs=0.005)
+    # The supply is never idle until both have their 50 kWh.
+    assert scenario.fleet_kw(run.delivery.charging)[4:30] == pytest.approx(7.36, abs=0.3)
+    assert run.delivery.charging[0][:8].min() > 3.6
+
+
+def test_a_shortfall_that_can_be_foreseen_is_reported_at_plug_in():
+    cars = [car(n, 13, 18, phases=1) for n in range(6)]
+    site = park(6, 20)
+    site["chargers"] = [charger | {"phases": 3, "max_a": 16} for charger in site["chargers"]]
+    scenario = night(site, cars)
+    run = replay(scenario, "told")
+    raised_s = {a.subject: a.at_s for a in reversed(run.alarms) if a.kind == "shortfall"}
+    assert len(raised_s) == 6 and max(raised_s.values()) < EVENING_S + 1800
+    got = shares(scenario, run.delivery)
+    assert got.min() > 0.9 * got.mean()
+
+
+def test_a_full_supply_is_kept_full_as_cars_come_and_finish():
+    rng = np.random.default_rng(5)
+    cars = [car(n, 9, rng.uniform(8, 40), 600 * n) for n in range(14)]
+    scenario = night(park(14, 25), cars)
+    for knowledge in ("told", "learned"):
+        fleet_kw = scenario.fleet_kw(replay(scenario, knowledge).delivery.charging)
+        assert fleet_kw[8:40].min() > 0.97 * 25
