@@ -46,4 +46,7 @@ class Draws:
         metered = columns.occupied & self._metered
         least_kw = np.minimum(np.minimum(columns.sample_kw * metered, limit_kw), self._likely_kw)
         most_kw = np.where(metered & (columns.sample_s >= columns.responds_s), least_kw, limit_kw)
-        return np.array([least_kw, self._likely_kw, most_kw, granted_a * kw_per_amp])
+        likely_kw = np.where(
+            columns.exceeds, self._likely_kw, np.minimum(self._likely_kw, limit_kw)
+        )
+        return np.array([least_kw, likely_kw, most_kw, granted_a * kw_per_amp])

@@ -26,6 +26,8 @@ KEPT_S = 30
 URGENT_S = 5400
 # Among the others, a waiting car takes a running one's place if it is this many times as pressed.
 RUNNING_BONUS = 2.5
+# One at its most has this much more of that, so that two cars do not take turns by the minute.
+RAISED_BONUS = 1.5
 # A need for another set that lasts this long is no passing error in the load.
 CALLED_AFTER_S = 45
 RECHECK_S = 60
@@ -73,7 +75,8 @@ class Staircase:
         # One that could not be paused again is not started until it must be.
         able = followers & (floor_a < most_a) & (running | urgent | ~(columns.unpausable & known))
         if len(cars := able.nonzero()[0]):
-            bonus = np.where(running, RUNNING_BONUS, 1)
+            share = columns.aimed_a / np.maximum(most_a, 1)
+            bonus = np.where(running, RUNNING_BONUS + RAISED_BONUS * share, 1)
             claim = np.where(
                 urgent,
                 10 - np.minimum(laxity_s, URGENT_S) / URGENT_S / bonus,
