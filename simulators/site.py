@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from gateway.common.clock import Clock
-from gateway.mqtt.topics import connector_topic
+from gateway.core.model.signals import site_signals, supply_signal
+from gateway.mqtt.topics import connector_topic, signal_topics
 from gateway.runtime.daemon import Daemon
 from gateway.settings import Settings
 from gateway.settings.model import ChargerSettings, SignalSettings
@@ -22,6 +23,7 @@ from simulators.grid import Grid
 from simulators.island import Island
 from simulators.power_station import Reading
 from simulators.profiles import Abilities
+from simulators.registers import Registers
 from simulators.telemetry import Telemetry, can_imitate
 
 FORECAST_EVERY_S = 6 * 3600
@@ -89,6 +91,13 @@ class SimulatedSite:
         self.grid = Grid(settings, island, {id: c.hardware for id, c in self.chargers.items()})
         self.drivers = Drivers(visits, self.chargers)
         self.telemetry = Telemetry(settings.mqtt)
+        self._signals = {
+            name: signal.settings.model_copy(
+                update={"topics": signal_topics(name, signal.settings, settings.mqtt.prefix)}
+            )
+            for name, signal in site_signals(settings).items()
+        }
+        self.registers = Registers(self._signals.values())
         for charger in self.chargers.values():
             charger.on_change = partial(self._changed, charger.spec.id)
         self._rng = np.random.default_rng([seed, 1])
@@ -144,18 +153,16 @@ class SimulatedSite:
                     self.telemetry.send(f"{place}/set", wish)
 
     def _publish(self, reading: Reading) -> None:
-        mapped: dict[SignalSettings, float] = {
-            supply.settings.meter: supply.power_kw
-            for supply in self.grid.supplies.values()
-            if supply.settings.meter
-        }
-        for name, value in asdict(reading).items():
-            signal = self.settings.signal(name)
-            if value is None or (name == "pv_available_kw" and not self.settings.gensets):
+        values: dict[str, float | None] = asdict(reading)
+        if not (self.settings.gensets or self.settings.signals.pv_available_kw.modbus):
+            del values["pv_available_kw"]
+        values |= {supply_signal(id): supply.power_kw for id, supply in self.grid.supplies.items()}
+        by_mqtt: dict[SignalSettings, float] = {}
+        for name, signal in self._signals.items():
+            if (value := values.get(name)) is None:
                 continue
-            if signal.topics:
-                mapped[signal] = value
-            else:
-                own_topic = f"{self.settings.mqtt.prefix}/in/{name}"
-                mapped[signal.model_copy(update={"topics": (own_topic,)})] = value
-        self.telemetry.send_signals({s: value for s, value in mapped.items() if can_imitate(s)})
+            if signal.modbus:
+                self.registers.hold(signal, value)
+            elif can_imitate(signal):
+                by_mqtt[signal] = value
+        self.telemetry.send_signals(by_mqtt)

@@ -157,6 +157,8 @@ async def simulate_site(
     for name in SignalsSettings.model_fields:
         if not can_imitate(settings.signal(name)):
             say(f"signals.{name} is not published: only a path such as fields.kw can be imitated.")
+    for line, why in site.registers.unserved.items():
+        say(f"Modbus at {line} is not served: {why}.")
 
     def step() -> None:
         site.step()
@@ -165,7 +167,7 @@ async def simulate_site(
         narrator.tell("broker", f"not connected, and retrying: {trouble}" if trouble else "")
 
     url = f"{'wss' if tls else 'ws'}://{settings.ocpp.listen.local}"
-    async with site.connected(url, settings.mqtt.broker.port, tls):
+    async with site.registers.served(), site.connected(url, settings.mqtt.broker.port, tls):
         await _keep_stepping(step, seconds, site.chargers)
 
 

@@ -80,7 +80,7 @@ def _island(site: Site, now_s: float) -> Found:
     for name, signal in site.signals.items():
         if signal.fresh(now_s) is not None or name not in effects:
             continue
-        optional = name in ("running_kw", "frequency_hz") and not signal.settings.topics
+        optional = name in ("running_kw", "frequency_hz") and not signal.settings.mapped
         held = name == "running_kw" and grid.running_kw is not None
         waited = now_s - site.started_s > signal.settings.max_age_s
         if signal.fault:

@@ -1,10 +1,7 @@
 """The MQTT client. It reconnects for ever, and charging never waits for it."""
 
 import asyncio
-import logging
 import secrets
-import socket
-import ssl
 from contextlib import suppress
 from typing import Any
 
@@ -15,15 +12,11 @@ from gateway.commands.router import TOPICS, CommandRouter
 from gateway.common.runtime import Runtime
 from gateway.core.model.changes import Changes
 from gateway.core.model.commands import CommandError
+from gateway.mqtt.client import new_client, tls_context
 from gateway.mqtt.inputs import Inputs
 from gateway.mqtt.outputs import Outputs
 from gateway.ocpp.admission import Admission
 from gateway.settings.fields import HostPort
-from gateway.settings.model import MqttSettings
-from readers.errors import InputError
-
-quiet = logging.getLogger("islecharge.mqtt")
-quiet.setLevel(logging.CRITICAL)
 
 # These pace the processor and the network, so they are real seconds whatever the site's clock.
 RETRY_S = (0.2, 0.5, 1, 2, 3)
@@ -31,13 +24,6 @@ SWEEP_GAP_S = 0.2
 PUBLISHES_PER_BREATH = 25
 BREATH_S = 0.02
 MAX_COMMANDS_UNDER_WAY = 10_000
-
-
-def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
-    try:
-        return ssl.create_default_context(cafile=settings.ca) if settings.tls else None
-    except OSError as error:
-        raise InputError(f"mqtt.ca cannot be used ({error}); give a PEM file") from None
 
 
 class Bridge:
@@ -93,21 +79,9 @@ class Bridge:
             self._due.set()
 
     async def _session(self, broker: HostPort) -> None:
-        settings = self._settings
-        async with aiomqtt.Client(
-            broker.host,
-            broker.port,
-            identifier=f"islecharge-{secrets.token_hex(4)}",
-            username=settings.username or ("islecharge" if settings.password else None),
-            password=settings.password.get_secret_value() if settings.password else None,
-            tls_context=self._tls,
-            will=aiomqtt.Will(self._topic("status"), "offline", qos=1, retain=True),
-            keepalive=15,
-            timeout=10,
-            max_queued_incoming_messages=50_000,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            logger=quiet,
-        ) as client:
+        will = aiomqtt.Will(self._topic("status"), "offline", qos=1, retain=True)
+        identifier = f"islecharge-{secrets.token_hex(4)}"
+        async with new_client(self._settings, broker, self._tls, identifier, will) as client:
             topics = self._inputs.topics | {self._topic(t) for t in (*TOPICS, "in/forecast")}
             await client.subscribe([(topic, 1) for topic in sorted(topics)])
             await client.publish(self._topic("status"), "online", qos=1, retain=True)

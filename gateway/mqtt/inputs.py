@@ -12,7 +12,7 @@ import orjson
 from jmespath.exceptions import JMESPathError
 
 from gateway.core.model.signals import Signal
-from gateway.mqtt.topics import escape
+from gateway.mqtt.topics import signal_topics
 from gateway.settings.model import SignalSettings
 
 MAX_PAYLOAD_BYTES = 256 * 1024
@@ -70,10 +70,7 @@ class Inputs:
         self.keepalives = {s.settings.keepalive_topic: s.settings for s in signals.values()}
         self.keepalives.pop(None, None)
         for name, signal in signals.items():
-            own = name
-            if name.startswith("supplies/"):
-                own = f"supplies/{escape(name.removeprefix('supplies/').removesuffix('/kw'))}/kw"
-            topics = set(signal.settings.topics or [f"{prefix}/in/{own}"])
+            topics = set(signal_topics(name, signal.settings, prefix))
             total = _Sum(name, signal.settings, len(topics))
             for topic in topics:
                 self._by_topic[topic].append(total)

@@ -12,6 +12,7 @@ import structlog
 from gateway.commands.router import CommandRouter
 from gateway.common.clock import Clock, WallClock
 from gateway.core.control import Control
+from gateway.modbus.poller import Poller
 from gateway.mqtt.bridge import Bridge
 from gateway.mqtt.embedded import EmbeddedBroker
 from gateway.ocpp.server import BACKLOG, CentralSystem
@@ -45,6 +46,7 @@ class Daemon:
     central: CentralSystem
     commands: CommandRouter
     bridge: Bridge
+    modbus: Poller
     ocpp_port: int
     mqtt_port: int
     web_port: int
@@ -111,6 +113,7 @@ class Daemon:
                 f"{', '.join(busy)}: a car is charging; stop it, then remove the charger"
             )
         self.control.reconfigure(self.clock.now(), settings)
+        self.modbus.configure()
         self.central.drop_removed()
         self.loop.tick()
         await self.bridge.reload()
@@ -140,6 +143,9 @@ class Daemon:
         await self.central.start(ocpp_socket)
         stack.push_async_callback(self.central.stop)
         loop.spawn(self._keep_time())
+        self.modbus = Poller(loop)
+        stack.callback(self.modbus.stop)
+        self.modbus.configure()
         if settings.mqtt.embedded:
             await broker.start()
             loop.spawn(broker.supervise())

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from gateway.core.model.changes import Stored
-from gateway.mqtt import bridge
+from gateway.mqtt import client
 from gateway.ocpp import admission
 from gateway.runtime.history_file import with_history_file
 from gateway.settings import Settings, load_settings
@@ -16,7 +16,7 @@ def preflight(path: Path) -> Settings:
     settings, faults = load_settings(path), list[str]()
     for opens in (
         lambda: admission.tls_context(settings.ocpp),
-        lambda: bridge.tls_context(settings.mqtt),
+        lambda: client.tls_context(settings.mqtt),
         lambda: tls.tls_context(settings.web),
         lambda: with_history_file(Stored(), settings, time.time()),
     ):

@@ -10,6 +10,7 @@ from typing import Any
 
 from gateway.settings.feeder import site_feeder_faults
 from gateway.settings.fields import parse_address
+from gateway.settings.modbus import modbus_faults
 from gateway.settings.model import SignalsSettings
 
 Table = Mapping[str, Any]
@@ -18,7 +19,7 @@ Faults = Iterator[tuple[str, str]]
 
 def inconsistencies(raw: Table) -> list[tuple[str, str]]:
     checks = (_ids, _supply_tree, _chargers, _security, _ranges, _objective, site_feeder_faults)
-    return [fault for check in checks for fault in check(raw)]
+    return [*(fault for check in checks for fault in check(raw)), *modbus_faults(_signals(raw))]
 
 
 def _table(raw: Table, name: str) -> Table:
@@ -33,6 +34,13 @@ def _entries(raw: Table, name: str) -> list[tuple[str, Table]]:
         for entry in (entries if isinstance(entries, list | tuple) else ())
         if isinstance(entry, Mapping) and isinstance(entry.get("id"), str)
     ]
+
+
+def _signals(raw: Table) -> list[tuple[str, Table]]:
+    return [
+        (f"signals.{name}", _table(_table(raw, "signals"), name))
+        for name in SignalsSettings.model_fields
+    ] + [(f"{place}.meter", _table(entry, "meter")) for place, entry in _entries(raw, "supplies")]
 
 
 def _above(first: object, second: object) -> bool:
@@ -114,11 +122,7 @@ def _ranges(raw: Table) -> Faults:
         usable = _above(1, reserve) and _above(rated_kw, 0)
         if usable and _above(genset.get("min_kw"), genset["rated_kw"] * (1 - reserve)):
             yield f"{place}.min_kw", "is above rated_kw less the reserve; lower it"
-    signals = [
-        (f"signals.{name}", _table(_table(raw, "signals"), name))
-        for name in SignalsSettings.model_fields
-    ] + [(f"{place}.meter", _table(entry, "meter")) for place, entry in _entries(raw, "supplies")]
-    for place, signal in signals:
+    for place, signal in _signals(raw):
         if _above(signal.get("min"), signal.get("max")):
             yield f"{place}.min", "is above max; swap them"
         if signal.get("scale") == 0:

@@ -62,6 +62,8 @@ def _place(raw: Any, detail: ErrorDetails) -> str:
             raw = raw[step]
             name = raw.get("id") if isinstance(raw, Mapping) else None
             place += f'["{name}"]' if isinstance(name, str) else f"[{step + 1}]"
+        elif isinstance(step, int):
+            continue  # a single value that stands for a list of one
         elif isinstance(raw, Mapping) and (step in raw or detail["type"] == "missing"):
             raw = raw.get(step)
             place += f".{step}"
@@ -91,4 +93,4 @@ def _keys_beside(model: Any, loc: tuple[int | str, ...]) -> list[str]:
             model = model.model_fields[step].annotation
             while get_origin(model) or not issubclass(model, BaseModel):
                 model = get_args(model)[0]
-    return list(model.model_fields)
+    return [field.alias or name for name, field in model.model_fields.items()]

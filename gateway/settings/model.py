@@ -23,6 +23,7 @@ from gateway.settings.fields import (
     Share,
     Zone,
 )
+from gateway.settings.modbus import ModbusSources
 
 Protocol = Literal["1.6", "2.0.1", "2.1"]
 Purpose = Literal["transaction", "default", "station"]
@@ -116,6 +117,7 @@ class IslandSettings(Section):
 
 class SignalSettings(Section):
     topics: tuple[Topic, ...] = ()
+    modbus: ModbusSources = ()
     path: Annotated[str, AfterValidator(_expression)] | None = None
     scale: Number = 1
     max_age_s: Positive = 90
@@ -124,6 +126,11 @@ class SignalSettings(Section):
     keepalive_topic: Topic | None = None
     keepalive_payload: str = ""
     keepalive_s: Annotated[float, Field(ge=1)] = 30
+
+    @property
+    def mapped(self) -> bool:
+        """The settings name a source for it, so its silence is a fault."""
+        return bool(self.topics or self.modbus)
 
 
 class SignalsSettings(Section):

@@ -39,7 +39,7 @@ def hold(kind, found):
 
 def keys_of(model, prefix=""):
     for name, field in model.model_fields.items():
-        yield prefix + name + (" (required)" if field.is_required() else "")
+        yield prefix + (field.alias or name) + (" (required)" if field.is_required() else "")
         kinds = [field.annotation]
         for kind in kinds:
             kinds += get_args(kind)

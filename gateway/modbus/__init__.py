@@ -1,0 +1,1 @@
+"""Signals from Modbus devices, by TCP or RTU. It only reads."""

@@ -1,0 +1,1 @@
+from tests.gateway.conftest import one_writer, rig  # noqa: F401
