@@ -4,13 +4,13 @@ import asyncio
 import json
 import re
 import socket
-import ssl
 from collections import Counter, deque
 from collections.abc import Mapping
 from typing import Any
 
 import aiomqtt
 
+from gateway.mqtt.client import tls_context
 from gateway.settings.model import MqttSettings, SignalSettings
 
 RETRY_S = 0.5
@@ -73,7 +73,7 @@ class Telemetry:
             port,
             username=mqtt.username or ("islecharge" if mqtt.password else None),
             password=mqtt.password.get_secret_value() if mqtt.password else None,
-            tls_context=ssl.create_default_context(cafile=mqtt.ca) if mqtt.tls else None,
+            tls_context=tls_context(mqtt),
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
 

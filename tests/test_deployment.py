@@ -1,3 +1,7 @@
+import os
+import re
+import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -24,11 +28,29 @@ def test_systemd_finds_no_fault_in_the_unit(tmp_path):
     text = (ROOT / "deploy" / "islecharge.service").read_text()
     unit = tmp_path / "islecharge.service"
     unit.write_text(text.replace("/opt/islecharge/bin/islecharge", sys.executable))
+    clock = shutil.copy(ROOT / "deploy" / "islecharge-clock.service", tmp_path)
     done = subprocess.run(
-        [program("systemd-analyze"), "verify", unit], capture_output=True, text=True
+        [program("systemd-analyze"), "verify", unit, clock], capture_output=True, text=True
     )
     assert done.returncode == 0
     assert "islecharge" not in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(("synchronized", "code"), [("yes", 0), ("no", 124)])
+def test_the_wait_for_the_clock_ends_when_it_is_set_or_when_time_is_up(
+    tmp_path, synchronized, code
+):
+    daemon = (ROOT / "deploy" / "islecharge.service").read_text()
+    for key in ("Wants", "After"):
+        assert re.search(rf"^{key}=.*islecharge-clock.service", daemon, re.M)
+        assert not re.search(rf"^{key}=.*time-sync", daemon, re.M)
+    clock = (ROOT / "deploy" / "islecharge-clock.service").read_text()
+    command = shlex.split(re.search(r"^ExecStart=-(.*)", clock, re.M)[1])
+    command[command.index("60")] = "1.5"
+    (tmp_path / "timedatectl").write_text(f"#!/bin/sh\necho NTPSynchronized={synchronized}\n")
+    (tmp_path / "timedatectl").chmod(0o755)
+    path = f"{tmp_path}:{os.environ['PATH']}"
+    assert subprocess.run(command, env={"PATH": path}, timeout=20).returncode == code
 
 
 async def test_the_access_list_lets_each_user_do_its_own_job_only(tmp_path):

@@ -1,8 +1,8 @@
 """The MQTT client. It reconnects for ever, and charging never waits for it."""
 
 import asyncio
-import secrets
 from contextlib import suppress
+from hashlib import sha256
 from typing import Any
 
 import aiomqtt
@@ -14,6 +14,7 @@ from gateway.core.model.changes import Changes
 from gateway.core.model.commands import CommandError
 from gateway.mqtt.client import new_client, tls_context
 from gateway.mqtt.inputs import Inputs
+from gateway.mqtt.leftovers import retained_topics
 from gateway.mqtt.outputs import Outputs
 from gateway.ocpp.admission import Admission
 from gateway.settings.fields import HostPort
@@ -36,6 +37,7 @@ class Bridge:
         self._client: aiomqtt.Client | None = None
         self._due = asyncio.Event()
         self._under_way = 0
+        self._signed_off = False
         self._kept_alive_s: dict[str, float] = {}
         self.online = asyncio.Event()
         runtime.followers.append(self._follow)
@@ -67,6 +69,7 @@ class Bridge:
 
     async def sign_off(self) -> None:
         """A clean disconnect does not send the will."""
+        self._signed_off = True
         if client := self._client:
             with suppress(aiomqtt.MqttError):
                 await client.publish(self._topic("status"), "offline", 1, True, timeout=1)
@@ -80,9 +83,12 @@ class Bridge:
 
     async def _session(self, broker: HostPort) -> None:
         will = aiomqtt.Will(self._topic("status"), "offline", qos=1, retain=True)
-        identifier = f"islecharge-{secrets.token_hex(4)}"
+        # With the same id, the broker ends a connection that only we know to be dead, and its will
+        # cannot land later. Every broker takes an id of 23 characters.
+        identifier = f"islecharge-{sha256(self._settings.prefix.encode()).hexdigest()[:12]}"
         async with new_client(self._settings, broker, self._tls, identifier, will) as client:
-            topics = self._inputs.topics | {self._topic(t) for t in (*TOPICS, "in/forecast")}
+            own = (*TOPICS, "in/forecast", "status")
+            topics = self._inputs.topics | {self._topic(name) for name in own}
             await client.subscribe([(topic, 1) for topic in sorted(topics)])
             await client.publish(self._topic("status"), "online", qos=1, retain=True)
             self._client, self._kept_alive_s = client, {}
@@ -94,8 +100,23 @@ class Bridge:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._publish(client))
                 tasks.create_task(self._keep_meters_alive(client))
+                if not self._settings.embedded:  # which retains nothing from before our start
+                    tasks.create_task(self._clear_leftovers(broker))
                 async for message in client.messages:
-                    self._take(message)
+                    if message.topic.value != self._topic("status"):
+                        self._take(message)
+                    elif message.payload != b"online" and not message.retain:
+                        tasks.create_task(self._deny_offline(client))
+
+    async def _deny_offline(self, client: aiomqtt.Client) -> None:
+        """An earlier connection's will has landed."""
+        if not self._signed_off:
+            await client.publish(self._topic("status"), "online", qos=1, retain=True)
+
+    async def _clear_leftovers(self, broker: HostPort) -> None:
+        client = new_client(self._settings, broker, self._tls)
+        self._outputs.found(await retained_topics(client, self._site.settings.mqtt))
+        self._due.set()
 
     def _take(self, message: aiomqtt.Message) -> None:
         runtime, topic = self._runtime, message.topic.value

@@ -16,10 +16,17 @@ quiet.setLevel(logging.CRITICAL)
 
 
 def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
+    if not settings.tls:
+        return None
     try:
-        return ssl.create_default_context(cafile=settings.ca) if settings.tls else None
+        context = ssl.create_default_context(cafile=settings.ca)
     except OSError as error:
         raise InputError(f"mqtt.ca cannot be used ({error}); give a PEM file") from None
+    if settings.ca:
+        # Python 3.13 demands extensions that a CA made by Mosquitto's manual lacks. The chain, the
+        # dates and the name are still checked.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    return context
 
 
 def new_client(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from gateway.core.view import SiteView
 from gateway.mqtt.topics import connector_topic
+from gateway.settings.model import MqttSettings
 
 
 class Sensor(NamedTuple):
@@ -14,6 +15,10 @@ class Sensor(NamedTuple):
     device_class: str | None = None
     unit: str | None = None
     state_class: str | None = None
+
+    @property
+    def object_id(self) -> str:
+        return self.key.replace(".", "_")
 
 
 ISLAND = (
@@ -40,18 +45,27 @@ def discovery(site: SiteView) -> Iterator[tuple[str, dict[str, Any]]]:
             yield from _device(site, connector.name, connector_topic(charger.id, number), CONNECTOR)
 
 
+def config_topic(mqtt: MqttSettings, topic: str, sensor: Sensor) -> str:
+    """Where a sensor of this state topic is announced."""
+    device_id = _device_id(mqtt, topic)
+    return f"{mqtt.home_assistant_prefix}/sensor/{device_id}/{sensor.object_id}/config"
+
+
+def _device_id(mqtt: MqttSettings, topic: str) -> str:
+    # Its ids allow few characters, and ours allow any.
+    return "islecharge_" + sha256(f"{mqtt.prefix}/{topic}".encode()).hexdigest()[:16]
+
+
 def _device(
     site: SiteView, name: str, topic: str, sensors: tuple[Sensor, ...]
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     mqtt = site.settings.mqtt
-    # Its ids allow few characters, and ours allow any.
-    device_id = "islecharge_" + sha256(f"{mqtt.prefix}/{topic}".encode()).hexdigest()[:16]
+    device_id = _device_id(mqtt, topic)
     for sensor in sensors:
-        object_id = sensor.key.replace(".", "_")
         guard = " if value_json.session else None" if "." in sensor.key else ""
         config = {
             "name": sensor.name,
-            "unique_id": f"{device_id}_{object_id}",
+            "unique_id": f"{device_id}_{sensor.object_id}",
             "state_topic": f"{mqtt.prefix}/{topic}",
             "value_template": f"{{{{ value_json.{sensor.key}{guard} }}}}",
             "availability_topic": f"{mqtt.prefix}/status",
@@ -61,6 +75,6 @@ def _device(
             "device": {"identifiers": [device_id], "name": name, "manufacturer": "islecharge"},
         }
         yield (
-            f"{mqtt.home_assistant_prefix}/sensor/{device_id}/{object_id}/config",
+            config_topic(mqtt, topic, sensor),
             {key: value for key, value in config.items() if value is not None},
         )

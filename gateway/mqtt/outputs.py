@@ -1,6 +1,6 @@
 """The retained state topics. Changes are merged, and nothing is sent twice."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 import orjson
@@ -41,6 +41,7 @@ class Outputs:
         self._connectors: dict[Connector, None] = {}
         self._sampled: dict[Connector, None] = {}
         self._sent: dict[str, int] = {}
+        self._found: set[str] = set()
         self._everything = False
 
     def note(self, changes: Changes) -> bool:
@@ -60,6 +61,10 @@ class Outputs:
         """A broker may have lost what it retained, and the settings may name other chargers."""
         self._everything = True
 
+    def found(self, topics: set[str]) -> None:
+        """The broker retains these. Those that the site no longer has are to be removed."""
+        self._found |= topics
+
     def due(self) -> Iterator[tuple[str, bytes]]:
         """Whole topics and payloads, each made as it is asked for. An empty one removes."""
         site, prefix = self._site, self._site.settings.mqtt.prefix
@@ -69,15 +74,17 @@ class Outputs:
             self._connectors = {
                 c: None for e in site.chargers.values() for c in e.connectors.values()
             }
-            announced = dict(discovery(site)) if site.settings.mqtt.home_assistant else {}
-            kept = {*announced, *(f"{prefix}/{name}" for name in self._views)}
-            kept |= {
-                f"{prefix}/{connector_topic(c.charger.id, c.number)}" for c in self._connectors
-            }
-            gone, self._sent = self._sent.keys() - kept, {}
+            announced = self._announced()
+            gone, self._sent = self._sent.keys() - self._kept(announced), {}
             yield from ((topic, b"") for topic in gone)
             for topic, config in announced.items():
                 yield from self._fresh(topic, config)
+        if self._found:
+            gone, self._found = self._found - self._kept(self._announced()), set()
+            # A connector's state goes last: if we are cut off, it leads to its sensors again.
+            for topic in sorted(gone, key=lambda topic: not topic.endswith("/config")):
+                self._sent.pop(topic, None)
+                yield topic, b""
         names, self._topics = self._topics, set()
         for name, view in self._views.items():
             if name in names and (value := view()) is not None:
@@ -89,6 +96,17 @@ class Outputs:
                 value = state.connector_state(site, connector, self._runtime.clock.now())
                 topic = connector_topic(connector.charger.id, connector.number)
                 yield from self._fresh(f"{prefix}/{topic}", value)
+
+    def _announced(self) -> dict[str, object]:
+        return dict(discovery(self._site)) if self._site.settings.mqtt.home_assistant else {}
+
+    def _kept(self, announced: Iterable[str]) -> set[str]:
+        """Every topic that the site has with its present settings."""
+        settings, chargers = self._site.settings, self._site.chargers.values()
+        present = {"gensets": bool(settings.gensets), "feeder": settings.feeder is not None}
+        names = [name for name in self._views if present.get(name, True)]
+        names += (connector_topic(c.id, number) for c in chargers for number in c.connectors)
+        return {*announced, *(f"{settings.mqtt.prefix}/{name}" for name in names)}
 
     def _fresh(self, topic: str, value: object) -> Iterator[tuple[str, bytes]]:
         payload = orjson.dumps(value)

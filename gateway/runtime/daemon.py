@@ -18,9 +18,10 @@ from gateway.mqtt.embedded import EmbeddedBroker
 from gateway.ocpp.server import BACKLOG, CentralSystem
 from gateway.runtime.control_loop import ControlLoop
 from gateway.runtime.history_file import with_history_file
+from gateway.runtime.site_clock import SiteClock
 from gateway.settings import Settings
 from gateway.settings.fields import HostPort
-from gateway.store.records import expire_readings
+from gateway.store.records import expire_readings, note_time
 from gateway.store.writer import Store
 from readers.errors import InputError
 
@@ -53,7 +54,7 @@ class Daemon:
 
     def __init__(self, settings: Settings, clock: Clock | None = None) -> None:
         self._first_settings = settings
-        self.clock = clock or WallClock()
+        self.clock = clock or SiteClock()
         self._stack = AsyncExitStack()
 
     @property
@@ -119,8 +120,9 @@ class Daemon:
         await self.bridge.reload()
 
     async def _start(self, stack: AsyncExitStack, settings: Settings) -> None:
-        store, now_s = Store(settings.site.state_dir), self.clock.now()
+        store = Store(settings.site.state_dir)
         try:
+            now_s = self._starting_time(store, settings)
             stored = with_history_file(store.load(now_s), settings, now_s)
             ocpp_socket = stack.enter_context(_listen("ocpp.listen", settings.ocpp.listen))
             web_socket = stack.enter_context(_listen("web.listen", settings.web.listen))
@@ -134,7 +136,7 @@ class Daemon:
         stack.push_async_callback(loop.close)
         self.central = CentralSystem(loop)
         loop.send_order, loop.send_request = self.central.send_order, self.central.send_request
-        if isinstance(self.clock, WallClock):
+        if isinstance(self.clock, SiteClock | WallClock):
             self.clock.on_step = self._clock_stepped
         self.commands = CommandRouter(loop, self.central)
         self.bridge = Bridge(loop, self.commands, self.central.admission)
@@ -159,6 +161,23 @@ class Daemon:
         await stack.enter_async_context(serve_web(context, web_socket))
         loop.load_planner()
 
+    def _starting_time(self, store: Store, settings: Settings) -> float:
+        if isinstance(self.clock, SiteClock):
+            self.clock.start_from(store.last_write_s(), trusted=settings.site.trust_clock)
+            if self.clock.ahead_s:
+                log.error(
+                    "the system clock is behind the database's last write, so time is counted on "
+                    "from that; set the clock or, if it is right, site.trust_clock = true",
+                    behind_s=round(self.clock.ahead_s),
+                )
+        return self.clock.now()
+
+    def _review_clock(self) -> None:
+        if isinstance(self.clock, SiteClock):
+            self.clock.review(trusted=self.settings.site.trust_clock)
+            doubt = "it is behind the database's last write" if self.clock.ahead_s else None
+            self.control.report("clock", "The gateway", doubt)
+
     def _clock_stepped(self, now_s: float, step_s: float) -> None:
         log.warning("the system clock was set", step_s=round(step_s))
         self.control.clock_stepped(now_s, step_s)
@@ -168,6 +187,7 @@ class Daemon:
     async def _keep_time(self) -> None:
         expired_s = 0.0
         while True:
+            self._review_clock()
             now_s = self.clock.now()
             self.central.tick(now_s)
             self.loop.tick()
@@ -175,6 +195,7 @@ class Daemon:
                 expired_s = now_s
                 before_s = now_s - self.settings.site.history_days * 86400
                 self.loop.store_later(expire_readings(before_s))
+                self.loop.store_later(note_time(now_s))
             await self.clock.sleep(TICK_S)
 
 

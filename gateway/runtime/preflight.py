@@ -1,6 +1,7 @@
 """Checks a site's settings, and the files that they name, without starting anything."""
 
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.core.model.changes import Stored
@@ -27,3 +28,12 @@ def preflight(path: Path) -> Settings:
     if faults:
         raise InputError(*faults)
     return settings
+
+
+def warnings(settings: Settings) -> Iterator[str]:
+    """What runs, but is unlikely to do what was meant."""
+    if settings.mqtt.home_assistant and settings.mqtt.embedded:
+        yield (
+            "mqtt.home_assistant: Home Assistant needs MQTT 5, and the embedded broker speaks only "
+            "3.1.1; join Mosquitto with embedded = false"
+        )

@@ -59,6 +59,7 @@ class SiteSettings(Section):
     state_dir: Folder = Path("state")
     volts: Annotated[float, Field(ge=90, le=480)] = 230
     history_days: Positive = 30
+    trust_clock: bool = False
     log_format: Literal["text", "json"] = "text"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

@@ -4,6 +4,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+from gateway.store.damage import check_and_mend
 from gateway.store.schema import FILE_NAME, open_for_reading
 from readers.errors import InputError
 
@@ -23,6 +24,7 @@ def _copy(source: sqlite3.Connection, to: Path) -> int:
         with closing(sqlite3.connect(partial)) as copy:
             source.backup(copy)
             copy.execute("PRAGMA journal_mode = DELETE")
+            check_and_mend(copy, whole=True)
             if (verdict := copy.execute("PRAGMA integrity_check").fetchone()[0]) != "ok":
                 raise sqlite3.DatabaseError(verdict)
             sessions = int(copy.execute("SELECT count(*) FROM sessions").fetchone()[0])

@@ -104,6 +104,16 @@ def put_state(key: str, value: object) -> Statement:
     return STATE, (_json([(key, _json(value))]),)
 
 
+def note_time(now_s: float) -> Statement:
+    return put_state("written_s", now_s)
+
+
+def last_write_s(db: sqlite3.Connection) -> float:
+    """A database from before that note was kept has the start of its last session."""
+    newest = db.execute("SELECT started_s FROM sessions ORDER BY id DESC LIMIT 1").fetchone()
+    return float(get_state(db, "written_s") or (newest[0] if newest else 0))
+
+
 def erase_tag(tag: str) -> list[Statement]:
     """The key is a digest over the tag, so that goes too."""
     tagged = "WHERE id IN (SELECT id FROM sessions WHERE tag = ? COLLATE NOCASE)"

@@ -3,9 +3,12 @@
 import sqlite3
 from pathlib import Path
 
+from gateway.store.damage import check_and_mend
 from readers.errors import InputError
 
 FILE_NAME = "islecharge.db"
+# Chargers wait for the start. In a larger file, damaged readings are found when they are written.
+WHOLLY_CHECKED_BYTES = 200_000_000
 
 # A `doc` is the core's dataclass as JSON; the columns beside it are for queries. Times are Unix
 # seconds. `metered` is a JSON patch on the session's doc, so that a sample rewrites a short row.
@@ -93,6 +96,7 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
         db.execute("PRAGMA synchronous = FULL")
         db.execute("PRAGMA journal_size_limit = 16000000")
         db.execute("PRAGMA secure_delete = FAST")
+        check_and_mend(db, whole=path.stat().st_size <= WHOLLY_CHECKED_BYTES)
         for number, script in enumerate(MIGRATIONS[version:], version + 1):
             db.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
     except sqlite3.Error as error:

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from gateway.core.model.changes import Changes, Stored
 from gateway.core.model.session import Session
-from gateway.store import records
+from gateway.store import damage, records
 from gateway.store.records import Statement
 from gateway.store.schema import FILE_NAME, open_for_reading, open_for_writing
 from readers.errors import InputError
@@ -24,6 +24,7 @@ Waiter = Callable[[bool], None]
 
 RETRY_S = 1
 HUNG_S = 10
+RESTORE = "stop the daemon and restore a backup"
 # While the disk fails these pile up. None was acknowledged, so the chargers still have them.
 MAX_WAITING_ROWS = 20_000
 
@@ -67,6 +68,13 @@ class Store:
         except (sqlite3.Error, ValidationError) as error:
             cause = error if isinstance(error, sqlite3.Error) else "a record is damaged"
             raise InputError(f"{self.path}: {cause}; restore a backup") from None
+
+    def last_write_s(self) -> float:
+        """By the clock of that time; 0 for a new database."""
+        try:
+            return records.last_write_s(self._reader)
+        except (sqlite3.Error, ValueError) as error:
+            raise InputError(f"{self.path}: {error}; restore a backup") from None
 
     def recent_sessions(self, charger_id: str) -> list[Session]:
         try:
@@ -161,12 +169,26 @@ class Store:
     def _commit(self, statements: list[Statement]) -> str | None:
         self._committing_since_s = time.monotonic()
         try:
-            with self._db:
-                self._db.execute("BEGIN IMMEDIATE")
-                for sql, values in statements:
-                    self._db.execute(sql, values)
+            if damaged := self._transact(statements):
+                damage.renew(self._db, [damaged])
+                if damaged := self._transact(statements):
+                    return f"it is damaged in {damaged}; {RESTORE}"
         except sqlite3.Error as error:
-            return str(error)
+            return f"it is damaged; {RESTORE}" if damage.is_damage(error) else str(error)
         finally:
             self._committing_since_s = None
+        return None
+
+    def _transact(self, statements: list[Statement]) -> str | None:
+        """Commit them all, or none and return the table of samples whose damage stopped them."""
+        with self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            for sql, values in statements:
+                try:
+                    self._db.execute(sql, values)
+                except sqlite3.Error as error:
+                    if not (damage.is_damage(error) and (table := damage.samples_written(sql))):
+                        raise
+                    self._db.rollback()
+                    return table
         return None

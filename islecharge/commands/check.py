@@ -17,12 +17,14 @@ def check(
     import asyncio
 
     from gateway.runtime.live_signals import read_live
-    from gateway.runtime.preflight import preflight
+    from gateway.runtime.preflight import preflight, warnings
 
     settings = preflight(config)
     print(
         f"{config}: fine. Chargers: {len(settings.chargers)}; supplies: {len(settings.supplies)}."
     )
+    for warning in warnings(settings):
+        print(f"{config}: warning: {warning}")
     if not live:
         return
     signals = asyncio.run(read_live(settings, seconds))
