@@ -176,7 +176,7 @@ class Daemon:
         if isinstance(self.clock, SiteClock):
             self.clock.review(trusted=self.settings.site.trust_clock)
             doubt = "it is behind the database's last write" if self.clock.ahead_s else None
-            self.control.report("clock", "The gateway", doubt)
+            self.control.report("gateway_clock", "gateway", doubt)
 
     def _clock_stepped(self, now_s: float, step_s: float) -> None:
         log.warning("the system clock was set", step_s=round(step_s))

@@ -54,6 +54,6 @@ def measurements(site: SiteView, now_s: float) -> list[Measurement]:
         for name, signal in site.signals.items()
         if name == "aps_kw"
         or name.startswith("supplies/")
-        or signal.settings.topics
+        or signal.settings.mapped
         or signal.value is not None
     ]

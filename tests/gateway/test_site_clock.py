@@ -11,7 +11,7 @@ from tests.gateway.peer import Peer
 from tests.modbus.support import until
 
 DAY_S = 86400
-ALARM = ("clock", "The gateway")
+ALARM = ("gateway_clock", "gateway")
 
 
 @pytest.fixture(autouse=True)

@@ -32,13 +32,15 @@ MESSAGES = {
     "its driver, or make more room if you can.",
     "protocol": '{subject} sends OCPP 1.6 messages on a 2.x link. Set quirks.protocol = "1.6".',
     "store": "The database cannot be written ({detail}). No transaction is acknowledged and no "
-    "limit is raised. Free space or replace the disk.",
+    "limit is raised. Free space, or replace the disk and restore a backup.",
     "planner": "Planning failed ({detail}). Cars charge steadily within the limits; send the log "
     "to the maintainers.",
     "power_flow": "The feeder's power flow failed ({detail}). The last safe limits stay; check "
     "the feeder's settings and the demand readings.",
-    "broker": "The MQTT broker at {subject} cannot be reached ({detail}). Charging goes on blind; "
-    "start the broker or mend [mqtt].",
+    "broker": "The MQTT broker at {subject} cannot be reached ({detail}). Charging goes on without "
+    "the measurements that it brings; start the broker or mend [mqtt].",
+    "gateway_clock": "The gateway's clock is not believed, since {detail}. It counts on from "
+    "there. Set the system's time, or set site.trust_clock if it is right.",
     "settings": "The old settings stay in force. Mend this and reload: {detail}",
 }
 # Of a shortfall.
