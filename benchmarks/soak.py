@@ -25,8 +25,7 @@ from simulators.drivers import Visit
 from simulators.island import synthetic_island
 from simulators.site import SimulatedSite, running, spec_for
 
-CHARGERS = 100
-DAEMON_KILLS, BROKER_KILLS = 20, 5
+CHARGERS, CHARGER_KW = 100, 7.36
 SPEED = 20.0
 MIDNIGHT = datetime(2027, 7, 15, tzinfo=UTC).timestamp()
 
@@ -57,6 +56,10 @@ async def torment(victims: list[Server], apart_s: float, rng: random.Random) -> 
         await victim.start()
 
 
+def _possible_kwh(visit: Visit) -> float:
+    return min(visit.car.wanted_kwh, CHARGER_KW * (visit.departure - visit.arrival) / 3600)
+
+
 def audit(site: Site, hardware: SimulatedSite) -> bool:
     metered = Counter(
         (id, session.meter_stop_wh - session.meter_start_wh)
@@ -83,15 +86,22 @@ def audit(site: Site, hardware: SimulatedSite) -> bool:
         seconds = overload.end - overload.start
         print(f"  {overload.supply} at {at:%H:%M:%S}: {overload.worst:.0%} for {seconds:.0f} s")
     left = hardware.drivers.left
-    served = sum(stay.delivered_kwh for stay in left) / sum(s.visit.car.wanted_kwh for s in left)
-    print(f"Energy served: {served:.0%} of what the hurried cars wanted")
+    wanted_kwh, got_kwh = (
+        sum(s.visit.car.wanted_kwh for s in left),
+        sum(s.delivered_kwh for s in left),
+    )
+    possible_kwh = sum(_possible_kwh(stay.visit) for stay in left)
+    print(
+        f"Energy served: {got_kwh / wanted_kwh:.0%} of what the hurried cars wanted, "
+        f"and {got_kwh / possible_kwh:.0%} of what their stays allowed with no limit at all"
+    )
     for complaint, count in hardware.complaints.most_common(10):
         print(f"Complaint, {count} times: {complaint}")
     return metered == booked and not overloads
 
 
-async def main(seconds: float, seed: int, faults: tuple[Fault, ...]) -> bool:
-    rng = random.Random(seed)
+async def main(seconds: float, seed: int, faults: tuple[Fault, ...], kills: int) -> bool:
+    rng, broker_kills = random.Random(seed), kills // 5
     mosquitto = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
     if not mosquitto:
         sys.exit("The soak needs a broker that it can kill; install mosquitto.")
@@ -124,8 +134,8 @@ async def main(seconds: float, seed: int, faults: tuple[Fault, ...]) -> bool:
             url = f"ws://127.0.0.1:{site.ocpp_port}"
             async with hardware.connected(url, site.mqtt_port), running([keep_stepping(hardware)]):
                 await clock.sleep(opens - clock.now())
-                victims = [site.daemon] * DAEMON_KILLS + [broker] * BROKER_KILLS
-                await torment(victims, max(1.0, seconds / len(victims) - 3), rng)
+                victims = [site.daemon] * (kills - broker_kills) + [broker] * broker_kills
+                await torment(victims, max(1.0, seconds / max(kills, 1) - 3), rng)
                 async with asyncio.timeout(seconds + 120):
                     while len(hardware.drivers.left) < len(visits) or any(
                         charger.link.outbox for charger in hardware.chargers.values()
@@ -136,7 +146,7 @@ async def main(seconds: float, seed: int, faults: tuple[Fault, ...]) -> bool:
         site.daemon.kill()
         hours = (clock.now() - opens) / 3600
         print(f"{CHARGERS} chargers for {hours:.1f} simulated hours; faults: {', '.join(faults)}")
-        print(f"Killed: the daemon {DAEMON_KILLS} times, the broker {BROKER_KILLS} times")
+        print(f"Killed: the daemon {kills - broker_kills} times, the broker {broker_kills} times")
         return audit(site, hardware)
 
 
@@ -144,5 +154,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=300)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--kills", type=int, default=25, help="a fifth are of the broker")
     parser.add_argument("--faults", type=parse_faults, default="all")
     sys.exit(0 if asyncio.run(main(**vars(parser.parse_args()))) else 1)

@@ -2,7 +2,7 @@
 
 import math
 
-NEW_SHARE, NEW_S = 0.6, 10 * 86400
+NEW_SHARE, NEW_S = 0.35, 10 * 86400
 GAIN = 0.15
 MOST_CAUTION = 2.0
 
