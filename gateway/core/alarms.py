@@ -127,6 +127,14 @@ def _charger(site: Site, charger: Charger, now_s: float) -> Found:
     if charger.capabilities.failed and charger.standing_purpose is None:
         ignores = charger.capabilities.has_ignored
         yield "ignores_profiles" if ignores else "refuses_profiles", name, ""
+    elif charger.refusal:
+        yield "profile_refused", name, charger.refusal.value
+    if charger.phases > charger.settings.phases:
+        yield "phases", name, ""
+    if charger.forgets_profiles and not charger.settings.quirks.forgets_profiles:
+        yield "forgets_profiles", name, ""
+    if charger.never_pause and not charger.settings.quirks.never_pause:
+        yield "stops_at_zero", name, ""
     if not (charger.capabilities.clock.trusted or charger.clock_trusted):
         yield "clock", name, ""
     if (count := max(len(charger.connectors), charger.mentioned)) > charger.settings.connectors:
@@ -140,6 +148,8 @@ def _connector(site: Site, connector: Connector, now_s: float) -> Found:
         yield from _charger(site, connector.charger, now_s)
     if connector.exceeds:
         yield "disobedient", connector.name, ""
+    if connector.supervision.discharge_refused:
+        yield "discharge_refused", connector.name, ""
     if connector.outlet.error and connector.outlet.status == "Faulted":
         yield "fault", connector.name, connector.outlet.error
     if session := connector.session:

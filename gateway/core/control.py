@@ -23,6 +23,7 @@ from gateway.core.model.events import (
     Order,
     Outcome,
     Reading,
+    Refusal,
     Transaction,
 )
 from gateway.core.model.parts import IN_USE
@@ -118,11 +119,15 @@ class Control:
         if charger := self._site.chargers.get(charger_id):
             lifecycle.take_fatal_steps(self._site, charger, counts)
 
-    def answered(self, now_s: float, order: Order, outcome: Outcome) -> None:
+    def answered(
+        self, now_s: float, order: Order, outcome: Outcome, refusal: Refusal | None = None
+    ) -> None:
         charger = self._site.chargers.get(order.charger)
         connector = charger.connectors.get(order.connector) if charger else None
         if connector and connector.pilot.order is order:
-            doubts_ref = take_answer(self._site, connector, now_s, order, outcome)
+            doubts_ref = take_answer(self._site, connector, now_s, order, outcome, refusal)
+            if connector.supervision.discharge_refused:
+                wishes.drop_discharge(self._site, now_s, connector)
             if doubts_ref and connector.session:
                 transactions.distrust_ref(self._site, connector.session)
 
@@ -136,13 +141,14 @@ class Control:
         reported: str,
         stamp_s: float | None = None,
         error: str | None = None,
+        socket: int = 1,
     ) -> None:
         site, charger = self._site, self._stamped(now_s, charger_id, stamp_s)
         # Some report connectors that they do not have, so only one in use is added.
         if reported in (*IN_USE, "Preparing", "Occupied"):
             lifecycle.find_connector(site, charger, number)
         if connector := charger.connectors.get(number):
-            status.take_status(site, now_s, connector, reported, stamp_s, error)
+            status.take_status(site, now_s, connector, reported, stamp_s, error, socket)
         else:
             lifecycle.take_status(site, charger, number, reported, error)
 
@@ -154,7 +160,7 @@ class Control:
         self._tags.set_remote(charger_id, tag)
 
     def transaction(self, now_s: float, charger_id: str, event: Transaction) -> Session:
-        charger = self._stamped(now_s, charger_id, event.stamp_s)
+        charger = self._stamped(now_s, charger_id, None if event.backdated else event.stamp_s)
         authorized = self.authorizes(event.tag, charger_id)
         if event.kind == "stop":
             self._tags.set_remote(charger_id, None)
@@ -165,14 +171,14 @@ class Control:
     def meter(
         self, now_s: float, charger_id: str, number: int, ref: str | None, readings: list[Reading]
     ) -> None:
-        charger = self._stamped(now_s, charger_id, readings[-1].stamp_s if readings else None)
+        stamp_s = readings[-1].stamp_s if readings and not readings[-1].backdated else None
+        charger = self._stamped(now_s, charger_id, stamp_s)
         transactions.take_meter(self._site, now_s, charger, number, ref, readings)
 
-    def car_needs(self, now_s: float, charger_id: str, number: int, needs: CarNeeds) -> None:
-        if connector := lifecycle.find_connector(
-            self._site, self._site.chargers[charger_id], number
-        ):
-            wishes.take_car_needs(self._site, now_s, connector, needs)
+    def car_needs(self, now_s: float, charger_id: str, number: int, needs: CarNeeds) -> bool:
+        """Return whether a TxProfile will follow."""
+        connector = lifecycle.find_connector(self._site, self._site.chargers[charger_id], number)
+        return connector is not None and wishes.take_car_needs(self._site, now_s, connector, needs)
 
     def car_schedule(
         self, now_s: float, charger_id: str, number: int, periods: list[tuple[float, float]]

@@ -20,7 +20,7 @@ from gateway.core.model.events import (
     Unit,
 )
 from gateway.ocpp.frames import Payload
-from gateway.ocpp.profiles import request
+from gateway.ocpp.profiles import requests
 from gateway.settings.model import Protocol
 from simulators.car import Car
 from simulators.charger.hardware import ChargerSpec, Connector, Hardware, Session
@@ -49,7 +49,7 @@ class LinkedCharger:
     def __init__(self, spec: ChargerSpec, gateway: Gateway, now_s: float) -> None:
         self.id, self.spec, self.hardware = spec.id, spec, Hardware(spec, now_s)
         self.online = False
-        self.inbox: deque[tuple[Order, str, Payload]] = deque()
+        self.inbox: deque[tuple[Order, list[tuple[str, Payload]]]] = deque()
         self.answer: tuple[Order, Outcome] | None = None
         self.profiles_received = 0
         """Those for a session."""
@@ -117,7 +117,7 @@ class LinkedCharger:
         if control := self._gateway.control:
             control.disconnected(now_s, self.id)
             self.hear(now_s, lost=True)
-            for order, _, _ in self.inbox:
+            for order, _ in self.inbox:
                 control.answered(now_s, order, Outcome.UNKNOWN)
         self.answer = None
         self.inbox.clear()
@@ -125,7 +125,7 @@ class LinkedCharger:
     def receive(self, now_s: float, sent: Order | ChargerRequest) -> None:
         if isinstance(sent, Order):
             if self.online and not sent.void:
-                self.inbox.append((sent, *request(self._protocol, sent, now_s)))
+                self.inbox.append((sent, requests(self._protocol, sent, now_s)))
             else:
                 self._control.answered(now_s, sent, Outcome.UNSENT)
         elif self.online and (running := self._open.get(sent.connector)):
@@ -142,11 +142,16 @@ class LinkedCharger:
         """The next order lands, unless the last has yet to be answered."""
         if self.answer or not self.inbox:
             return
-        (order, action, payload), store = self.inbox.popleft(), self.hardware.store
+        (order, calls), store = self.inbox.popleft(), self.hardware.store
         self.hardware.advance(now_s)
-        take = store.set if action == "SetChargingProfile" else store.clear
-        refused = refuse or take(payload) == "Rejected"
-        self.answer = (order, Outcome.REFUSED if refused else Outcome.ACCEPTED)
+        outcome = Outcome.REFUSED if refuse else Outcome.ACCEPTED
+        for step, (action, payload) in enumerate(() if refuse else calls):
+            take = store.set if action == "SetChargingProfile" else store.clear
+            if take(payload) == "Rejected":
+                partly = step and not order.ends_discharge
+                outcome = Outcome.CHARGE_ONLY if partly else Outcome.REFUSED
+                break
+        self.answer = (order, outcome)
         self.profiles_received += order.schedule is not None and order.session_id is not None
         self.hardware.update_offers()
         self.on_profile()

@@ -18,7 +18,7 @@ FLOOR_MARGIN_SOC = 0.01
 
 def unpausable(site: Site, connector: Connector, session: Session) -> bool:
     spent = session.pauses >= site.settings.guard.max_pauses
-    return spent or session.woken_kwh is not None or connector.charger.settings.quirks.never_pause
+    return spent or session.woken_kwh is not None or connector.charger.never_pause
 
 
 def wanted_a(
@@ -57,7 +57,7 @@ def wanted_a(
     if session.draws_a:
         most_a = min(session.draws_a + SLACK_A, connector.max_a)
         amps = [most_a if a >= session.draws_a else a for a in amps]
-    if session.woken_kwh is not None or connector.charger.settings.quirks.never_pause:
+    if session.woken_kwh is not None or connector.charger.never_pause:
         return _unbroken(connector, amps, remaining_kwh)
     # The schedule runs by itself, so it must not hold more pauses than are left.
     left, running = site.settings.guard.max_pauses - session.pauses, connector.running(now_s)

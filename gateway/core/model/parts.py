@@ -27,6 +27,10 @@ class Profiles:
     transaction: Layer = field(default_factory=Layer)
     purposes: list[Purpose] = field(default_factory=list)
     """Those of which a profile of ours may be left on the charger."""
+    discharging: list[Purpose] = field(default_factory=list)
+    """Those above which a profile for discharge may lie."""
+    changed_s: float = 0.0
+    """When one was last sent or accepted. They say nothing of earlier samples."""
 
     def layer(self, purpose: Purpose | None) -> Layer:
         return self.transaction if purpose == "transaction" else self.standing
@@ -39,6 +43,8 @@ class Pilot:
     order: Order | None = None
     """Sent, and not yet answered."""
     refused_until_s: float = NEVER
+    rival: tuple[Purpose, int] | None = None
+    """The purpose and connector of a profile that must be cleared before ours is taken."""
     limit_a: int = 0
     next_a: int = 0
     """In the next slot."""
@@ -72,6 +78,11 @@ class Supervision:
     """The first of the present run of samples above the limit."""
     polled_s: float = NEVER
     stop_sent_s: float = NEVER
+    tripled_a: int = 0
+    """A limit at which its power was that of three phases, though it is said to have one."""
+    watt_phases: int | None = None
+    """The phases on which a limit in watts lands, on a charger that pools them."""
+    discharge_refused: bool = False
 
 
 @dataclass(slots=True)
@@ -80,7 +91,11 @@ class Outlet:
 
     status: str = "Unknown"
     """This much is stored."""
-    status_s: float = NEVER
+    sockets: dict[int, tuple[str, float]] = field(default_factory=dict)
+    """Each socket's newest status, and its timestamp if that is believed."""
+    reported: str | None = None
+    """The sockets' statuses merged, which `status` may not yet have taken up."""
+    reported_s: float = NEVER
     error: str | None = None
     meter: PowerMeter = field(default_factory=PowerMeter)
     busy_since_s: float | None = None
@@ -88,6 +103,8 @@ class Outlet:
     early_needs: CarNeeds | None = None
     """What a car said before its transaction began."""
     stopped_s: float = NEVER
+    unexplained_stop: bool = False
+    """The last session ended on a pause, and an unplugging may yet account for that."""
     revision: int = 0
     """Counts cars and changes of their needs. A plan holds only for the revision that it saw."""
 

@@ -48,6 +48,15 @@ class Schedule:
     def constant_a(self) -> int | None:
         return self.steps[0][1] if len(self.steps) == 1 and self.end_slot is None else None
 
+    @property
+    def discharges(self) -> bool:
+        return any(limit_a < 0 for _, limit_a in self.steps)
+
+    def most_between(self, from_s: float, to_s: float, after_a: int) -> int:
+        """The greatest size of current in that time, with `after_a` once it has ended."""
+        times_s = [from_s, to_s, *(at_s for at_s, _ in self.periods() if from_s < at_s < to_s)]
+        return max(after_a if (a := self.amps_at(at_s)) is None else abs(a) for at_s in times_s)
+
     def columns(self, first_slot: int, after: Amps | int) -> Amps:
         """The limit in each slot from `first_slot`, and `after` once the schedule has ended."""
         amps = np.full(COLUMNS, self.steps[0][1], np.int64)
@@ -113,6 +122,13 @@ class Layer:
         for schedule in self.doubtful:
             np.maximum(amps, np.abs(schedule.columns(first_slot, absent)), out=amps)
         return amps
+
+    def most_between(self, from_s: float, to_s: float, absent: int) -> int:
+        own_a = self.accepted.most_between(from_s, to_s, absent) if self.accepted else absent
+        return max([own_a, *(each.most_between(from_s, to_s, absent) for each in self.doubtful)])
+
+    def copy(self) -> "Layer":
+        return Layer(self.accepted, list(self.doubtful))
 
     def doubt(self, schedule: Schedule, first_slot: int) -> None:
         if len(self.doubtful) > 3:

@@ -21,10 +21,15 @@ def shift_timers(site: Site, now_s: float, step_s: float) -> None:
         timed += [connector.pilot, connector.supervision, connector.outlet, connector.car]
         timed += filter(None, (connector.dispatch, connector.pilot.order))
         connector.meter.shift(step_s)
+        connector.charger.outages.clear()
+        connector.profiles.changed_s = min(connector.profiles.changed_s, now_s)
+        sockets = connector.outlet.sockets
+        sockets.update({n: (status, at_s + step_s) for n, (status, at_s) in sockets.items()})
         if session := connector.session:
-            session.soc_s = min(session.soc_s, now_s)
+            session.soc_s, session.event_s = min(session.soc_s, now_s), min(session.event_s, now_s)
             for register in (session.imported, session.exported):
                 register.last_s = min(register.last_s, now_s)
+                register.held_s = min(register.held_s, now_s)
     for owner in timed:
         for name in owner.__slots__:  # type: ignore[attr-defined]
             value = getattr(owner, name)

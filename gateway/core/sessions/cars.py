@@ -44,7 +44,7 @@ def check_draw(site: Site, connector: Connector, session: Session, now_s: float)
     note_drawing(site, connector, session, now_s)
     if meter.power_kw < 0:
         return
-    if connector.charger.settings.phases > 1:
+    if connector.charger.phases > 1:
         if meter.current_a is None:
             return  # low power may only mean that the car uses fewer phases
         phases = round(meter.power_kw * 1000 / connector.charger.volts / amps)

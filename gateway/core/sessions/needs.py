@@ -94,7 +94,7 @@ def assess(site: Site, connector: Connector, session: Session, now_s: float) -> 
             larger = _largest_capacity_kwh(site, session) / capacity_kwh(site, session)
             reserve_kwh = max(gain_kwh, 0) * max(larger - 1, 0)
 
-    consent = wish.v2g and connector.charger.may_discharge and connector.purpose == "transaction"
+    consent = wish.v2g and connector.may_discharge and connector.purpose == "transaction"
     # Never at the cost of the target: so only for a car that has said when it leaves.
     safe = consent and not connector.untimed and departure_source in ("driver", "car")
     discharge_a = min(
