@@ -37,6 +37,8 @@ class Abilities:
     max_stack_level: int = 8
     v2g: bool = False
     """Whether it discharges: by setpoint on 2.1, and by a negative limit before that."""
+    reserved_ids: int = 0
+    """On 2.1, MaxExternalConstraintsId: profile ids up to this one are refused."""
 
 
 @dataclass(frozen=True)
@@ -271,6 +273,8 @@ class ProfileStore:
     def _misplaced(self, new: Profile) -> str | None:
         if not 0 <= new.connector <= self.abilities.connectors:
             return f"there is no connector {new.connector}"
+        if self.protocol == "2.1" and 0 < self.abilities.reserved_ids >= new.id:
+            return "the id is reserved for external constraints"
         if new.purpose not in (TX, TX_DEFAULT, STATION_MAX[self.protocol]):
             return f"{new.purpose} is not for a central system to set here"
         if new.purpose == STATION_MAX[self.protocol] and new.connector != 0:

@@ -64,7 +64,6 @@ class Admission:
                 if credentials:
                     self._logins.fail(caller)
                 raise RefusedError(HTTPStatus.UNAUTHORIZED, "wrong or missing password")
-        self.refused.pop(charger.id, None)
 
     def note(self, now_s: float, identity: str, reason: str, address: str) -> bool:
         """Return whether this is news."""

@@ -15,7 +15,20 @@ from gateway.settings.model import Protocol
 Request = tuple[str, Payload]
 Handler = Callable[[Payload, float], Payload]
 # Configuration that set-up reads or writes, by our names for it.
-Key = Literal["unit", "periods", "v2g", "measurands", "interval"]
+Key = Literal[
+    "unit",
+    "periods",
+    "v2g",
+    "reserved_ids",
+    "update_gap",
+    "measurands",
+    "interval",
+    "start_measurands",
+    "stop_measurands",
+    "stop_interval",
+    "stop_aligned_interval",
+    "attempts",
+]
 
 
 class Dialect(ABC):
@@ -29,6 +42,8 @@ class Dialect(ABC):
         self.control, self.charger, self.protocol = control, charger, protocol
         self.boot_asked = False
         self.rebooted = False
+        self.polls = ["MeterValues"] if protocol == "1.6" else ["TransactionEvent", "MeterValues"]
+        """The messages that it may be triggered to send for a sample, the best first."""
 
     @property
     def zone(self) -> ZoneInfo:
@@ -68,6 +83,10 @@ class Dialect(ABC):
     @abstractmethod
     def values(self, reply: Payload) -> dict[str, str]:
         """From the answer to `read`."""
+
+    @abstractmethod
+    def answers(self, reply: Payload) -> int:
+        """How many keys the answer to `read` speaks of, known or not."""
 
     @abstractmethod
     def write(self, key: str, value: str) -> Request: ...

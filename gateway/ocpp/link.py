@@ -25,6 +25,8 @@ log = structlog.get_logger()
 TIMEOUTS_TO_CLOSE = 3
 BURST_S = 10
 MAX_QUEUED_CALLS = 32
+# A long frame counts against the rate as one message for each so many bytes.
+BYTES_PER_MESSAGE = 4096
 
 
 class NotSentError(Exception):
@@ -162,6 +164,8 @@ class Link:
         now_s, rate = time.monotonic(), self._rate
         earned = rate * (now_s - self._counted_s)
         self._allowance, self._counted_s = min(self._allowance + earned, rate * BURST_S) - 1, now_s
+        if len(raw) > frames.LONG_FRAME_BYTES:
+            self._allowance -= min(len(raw) / BYTES_PER_MESSAGE, rate * BURST_S / 4)
         if self._allowance < 0:
             self.runtime.counts["ocpp_floods"] += 1
             self.close("too many messages", CloseCode.POLICY_VIOLATION)
@@ -180,6 +184,8 @@ class Link:
                 self._refuse(error.id, CallError("FormatViolation", str(error)))
             elif self.pending and self.pending.id == error.id:
                 self._finish(NoAnswerError("the charger's answer was garbled"))
+            elif error.kind is None and len(raw) > frames.LONG_FRAME_BYTES:
+                self.close("a long message that is not OCPP", CloseCode.MESSAGE_TOO_BIG)
             return
         if frame.kind == frames.CALL:
             self._answer(frame, now_s)

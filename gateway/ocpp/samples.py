@@ -24,22 +24,27 @@ UNITS = {
 PHASES = {"": TOTAL} | {f"l{n}{end}": f"L{n}" for n in "123" for end in ("", "-n")}
 # Entries this close together are one reading, split up.
 TOGETHER_S = 0.5
+# Samples in these contexts may be stamped well before they are sent.
+BACKDATED = ("sample.clock", "transaction.begin", "transaction.end")
 
 Values = dict[str, dict[str, float]]
 
 
 def readings(entries: Any, zone: tzinfo) -> list[Reading]:
     """Oldest first."""
-    moments: list[tuple[float | None, Values]] = []
+    moments: list[tuple[float | None, Values, bool]] = []
     for entry in tables(entries):
         stamp_s = seconds(entry.get("timestamp"), zone)
+        samples = tables(entry.get("sampledValue"))
         if not moments or abs((stamp_s or 0) - (moments[-1][0] or 0)) > TOGETHER_S:
-            moments.append((stamp_s, {}))
-        for sample in tables(entry.get("sampledValue")):
+            context = samples[0].get("context") if samples else None
+            backdated = context not in (None, "Sample.Periodic") and _word(context) in BACKDATED
+            moments.append((stamp_s, {}, backdated))
+        for sample in samples:
             _take(sample, moments[-1][1])
     if len(moments) > 1:
         moments.sort(key=lambda moment: float("inf") if moment[0] is None else moment[0])
-    return [_reading(stamp_s, values) for stamp_s, values in moments if values]
+    return [_reading(*moment) for moment in moments if moment[1]]
 
 
 def _word(value: Any) -> str:
@@ -87,7 +92,7 @@ def _total(by_phase: dict[str, float] | None) -> float | None:
     return total(by_phase) if by_phase else None
 
 
-def _reading(stamp_s: float | None, values: Values) -> Reading:
+def _reading(stamp_s: float | None, values: Values, backdated: bool) -> Reading:
     return Reading(
         stamp_s,
         values.get("power.active.import", {}),
@@ -97,4 +102,5 @@ def _reading(stamp_s: float | None, values: Values) -> Reading:
         _total(values.get(EXPORT)),
         _total(values.get("begin")),
         share(_total(values["soc"])) if "soc" in values else None,
+        backdated,
     )

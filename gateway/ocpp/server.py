@@ -3,19 +3,21 @@
 import logging
 import socket
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from http import HTTPStatus
+from typing import Any, cast
 
 import structlog
 from websockets.asyncio.server import Server, ServerConnection, serve
 from websockets.datastructures import Headers
+from websockets.exceptions import InvalidHeader
 from websockets.frames import CloseCode
 from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
 from gateway.common.runtime import Runtime
-from gateway.core.model.events import ChargerRequest, Order, Outcome
-from gateway.ocpp import profiles
+from gateway.core.model.events import ChargerRequest, Order, Outcome, Refusal
 from gateway.ocpp.admission import (
     Admission,
     RefusedError,
@@ -24,9 +26,10 @@ from gateway.ocpp.admission import (
     identity_of,
     tls_context,
 )
+from gateway.ocpp.delivery import Delivery
 from gateway.ocpp.dialect import Dialect
 from gateway.ocpp.frames import MAX_FRAME_BYTES, CallError
-from gateway.ocpp.link import Answer, Call, Link, NotSentError
+from gateway.ocpp.link import Answer, Call, Link, NoAnswerError, NotSentError
 from gateway.ocpp.setup import STEP_TIMEOUT_S, Setup
 from gateway.ocpp.socket import Socket
 from gateway.ocpp.trace import Trace
@@ -41,11 +44,35 @@ quiet.setLevel(logging.CRITICAL)
 
 HANDSHAKE_S = 30
 BACKLOG = 4096
+BREACHES: dict[int, str] = {
+    CloseCode.MESSAGE_TOO_BIG: "a message that is too long",
+    CloseCode.POLICY_VIOLATION: "too many messages",
+    CloseCode.INVALID_DATA: "a message that is not UTF-8",
+    CloseCode.PROTOCOL_ERROR: "a broken WebSocket frame",
+}
 
 
 class _Caller(Socket):
     charger_id = ""
     version: Protocol | None = None
+    address = ""
+
+    def __init__(self, *args: Any, failed: Callable[["_Caller", str], None], **more: Any) -> None:
+        super().__init__(*args, **more)
+        self._failed = failed
+
+    async def handshake(self, *args: Any, **more: Any) -> None:
+        self.address = (self.remote_address or ("",))[0]
+        try:
+            await super().handshake(*args, **more)
+        finally:
+            # One that says nothing at all is only a probe of the port.
+            if self.heard and self.request is None:
+                self._failed(self, "not an HTTP request; check ws:// against wss://")
+            elif error := self.protocol.handshake_exc:
+                # The value of a header could be a secret, so only its name is shown.
+                name = f" ({error.name})" if isinstance(error, InvalidHeader) else ""
+                self._failed(self, f"a bad WebSocket handshake{name}")
 
 
 class CentralSystem:
@@ -57,7 +84,6 @@ class CentralSystem:
         self._tls = tls_context(runtime.control.view.settings.ocpp)
         self._server: Server | None = None
         self._met: set[str] = set()
-        self._deaf_to_polls: set[Link] = set()
 
     async def start(self, listener: socket.socket) -> None:
         self._server = await serve(
@@ -65,7 +91,7 @@ class CentralSystem:
             sock=listener,
             backlog=BACKLOG,
             ssl=self._tls,
-            create_connection=_Caller,
+            create_connection=cast(type[_Caller], partial(_Caller, failed=self._note_refusal)),
             process_request=self._screen,
             select_subprotocol=self._negotiate,
             compression=None,
@@ -101,45 +127,50 @@ class CentralSystem:
     def send_order(self, order: Order) -> None:
         runtime, link = self.runtime, self.links.get(order.charger)
 
-        def done(answer: Answer) -> None:
-            outcome = _outcome(order, answer)
+        def done(outcome: Outcome, refusal: Refusal | None) -> None:
             runtime.counts[f"profiles_{outcome.name.lower()}"] += 1
-            runtime.control.answered(runtime.clock.now(), order, outcome)
+            runtime.control.answered(runtime.clock.now(), order, outcome, refusal)
             runtime.poke()
 
         if link is None or order.void:
-            done(NotSentError())
-            return
-        protocol = link.dialect.protocol
-        timeout_s = runtime.control.view.settings.ocpp.call_timeout_s
-        link.submit(
-            Call(
-                lambda: profiles.request(protocol, order, runtime.clock.now()),
-                done,
-                timeout_s,
-                True,
-            )
-        )
+            done(Outcome.UNSENT, None)
+        else:
+            Delivery(link, order, done).send()
 
     def send_request(self, asked: ChargerRequest) -> None:
         if (link := self.links.get(asked.charger)) is None:
             return
-        if asked.kind == "meter" and link not in self._deaf_to_polls and not link.queue:
-            request = link.dialect.trigger("MeterValues", asked.connector)
-        elif asked.kind == "stop" and asked.ref:
+        if asked.kind == "meter":
+            self._poll(link, asked)
+            return
+        if asked.kind == "stop" and asked.ref:
             log.warning("stopping a session that overloads its supply", charger=asked.charger)
             request = link.dialect.stop(asked.ref)
         elif asked.kind == "allow_v2g" and asked.ref and link.dialect.protocol == "2.1":
             request = allow_v2g(asked.ref)
         else:
             return
+        link.submit(Call(lambda: request, lambda _: None, STEP_TIMEOUT_S))
+
+    def _poll(self, link: Link, asked: ChargerRequest, *, refused: bool = False) -> None:
+        """In 2.x a triggered MeterValues has the aligned measurands, which may lack the power."""
+        polls = link.dialect.polls
+        if not polls or link.queue:
+            return
+        message = polls[0] if asked.ref and not refused else polls[-1]
 
         def done(answer: Answer) -> None:
-            # A poll that goes unanswered holds up the profiles behind it.
-            useless = isinstance(answer, Exception) or answer.get("status") == "NotImplemented"
-            if asked.kind == "meter" and useless and not link.closed:
-                self._deaf_to_polls.add(link)
+            if isinstance(answer, NotSentError) or link.closed:
+                return
+            status = None if isinstance(answer, Exception) else answer.get("status")
+            if isinstance(answer, NoAnswerError):
+                polls.clear()  # a poll that goes unanswered holds up the profiles behind it
+            elif message in polls and (isinstance(answer, CallError) or status == "NotImplemented"):
+                polls.remove(message)
+            if status != "Accepted" and polls and polls[-1] != message and not refused:
+                self._poll(link, asked, refused=True)
 
+        request = link.dialect.trigger(message, asked.connector)
         link.submit(Call(lambda: request, done, STEP_TIMEOUT_S))
 
     def _screen(self, caller: ServerConnection, request: Request) -> Response | None:
@@ -162,6 +193,7 @@ class CentralSystem:
             if refusal.status == HTTPStatus.UNAUTHORIZED:
                 response.headers["WWW-Authenticate"] = 'Basic realm="islecharge"'
             return response
+        _mend_upgrade(request.headers)
         return None
 
     def _negotiate(
@@ -173,12 +205,10 @@ class CentralSystem:
         return Subprotocol(token) if token else None
 
     def _note_refusal(self, caller: _Caller, reason: str) -> None:
-        runtime, address = self.runtime, caller.remote_address[0]
+        runtime, name = self.runtime, caller.charger_id or f"(no id) {caller.address}"
         runtime.counts["ocpp_refused"] += 1
-        if caller.charger_id and self.admission.note(
-            runtime.clock.now(), caller.charger_id, reason, address
-        ):
-            log.warning("charger refused", charger=caller.charger_id[:64], reason=reason)
+        if self.admission.note(runtime.clock.now(), name, reason, caller.address):
+            log.warning("charger refused", charger=name[:64], reason=reason)
         runtime.announce("refused")
 
     async def _handle(self, caller: ServerConnection) -> None:
@@ -188,6 +218,7 @@ class CentralSystem:
             self._note_refusal(caller, "no OCPP version in common")
             await caller.close(CloseCode.PROTOCOL_ERROR, "no OCPP version in common")
             return
+        self.admission.refused.pop(charger_id, None)
         if old := self.links.get(charger_id):
             old.close("replaced by a new connection")
         dialect: Dialect = (
@@ -207,7 +238,9 @@ class CentralSystem:
         finally:
             setup.end(blame=not runtime.stopping)
             link.close("the link ended")
-            self._deaf_to_polls.discard(link)
+            sent = caller.protocol.close_sent
+            if sent and sent.code in BREACHES and not caller.protocol.close_rcvd_then_sent:
+                self._note_refusal(caller, BREACHES[sent.code])
             if self.links.get(charger_id) is link:
                 del self.links[charger_id]
 
@@ -216,18 +249,10 @@ def _header(headers: Headers, name: str) -> str | None:
     return next(iter(headers.get_all(name)), None)
 
 
-def _outcome(order: Order, answer: Answer) -> Outcome:
-    if isinstance(answer, NotSentError):
-        return Outcome.UNSENT
-    if isinstance(answer, CallError):
-        return Outcome.MALFORMED
-    if isinstance(answer, Exception):
-        return Outcome.UNKNOWN
-    match str(answer.get("status")).strip().lower():
-        case "accepted":
-            return Outcome.ACCEPTED
-        case "unknown" if order.schedule is None:
-            return Outcome.ACCEPTED  # there was nothing to clear
-        case "rejected" | "notsupported" | "notimplemented":
-            return Outcome.REFUSED
-    return Outcome.UNKNOWN
+def _mend_upgrade(headers: Headers) -> None:
+    """A key shows that a WebSocket is meant, whatever else the charger or a proxy has left out."""
+    if "Sec-WebSocket-Key" in headers:
+        for name, value in (("Connection", "Upgrade"), ("Upgrade", "websocket")):
+            if name in headers:
+                del headers[name]
+            headers[name] = value

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 
-from gateway.core.model.events import Abilities, Unit
+from gateway.core.model.events import MOST_RESERVED_IDS, Abilities, Unit
 from gateway.ocpp.dialect import Key, Request
 from gateway.ocpp.fields import items, whole
 from gateway.ocpp.frames import CallError, Payload
@@ -18,13 +18,17 @@ BLAME_S = 35
 FATAL_TIMES = 2
 MEASURANDS = ["Energy.Active.Import.Register", "Power.Active.Import", "Current.Import"]
 V2G_MEASURANDS = ["SoC", "Energy.Active.Export.Register", "Power.Active.Export"]
+STOP_INTERVALS: tuple[Key, ...] = ("stop_interval", "stop_aligned_interval")
+# A transaction message is refused while our disk fails, and lost after its last attempt.
+ATTEMPTS = 30
+LONGEST_GAP_S = 86400
 
 
 class Setup:
     def __init__(self, link: Link) -> None:
         self._link, self._runtime, self._charger = link, link.runtime, link.charger
         self._last_step: tuple[str, float] | None = None
-        self._waiting_for_a_call = True
+        self._waiting_for_a_call, self._one_by_one = True, False
         self._task = self._runtime.spawn(self._run(QUIET_S, rebooted=False))
         link.on_answered = self._answered
 
@@ -84,29 +88,50 @@ class Setup:
                 await self._runtime.next_pass()
 
     async def _step(self, name: str, request: Request) -> Payload | None:
+        answer = await self._ask(name, request)
+        return None if isinstance(answer, CallError) else answer
+
+    async def _ask(self, name: str, request: Request) -> Payload | CallError | None:
         if self._charger.capabilities.fatal_steps.get(name, 0) >= FATAL_TIMES or self._link.closed:
             return None
         self._last_step = (name, self._runtime.clock.now())
         try:
             return await self._link.call(request, STEP_TIMEOUT_S)
-        except (CallError, NoAnswerError, NotSentError):
+        except (CallError, NoAnswerError, NotSentError) as error:
             if self._link.closed:
                 raise asyncio.CancelledError from None
-            return None
+            return error if isinstance(error, CallError) else None
 
     async def _read(self, name: str, keys: Sequence[Key]) -> dict[Key, str] | None:
-        dialect = self._link.dialect
-        names = {dialect.keys[key].lower(): key for key in keys}
-        reply = await self._step(name, dialect.read([dialect.keys[key] for key in keys]))
-        if reply is None:
-            return None
-        found = dialect.values(reply).items()
-        return {names[name.lower()]: value for name, value in found if name.lower() in names}
+        known = self._link.dialect.keys
+        names = {known[key]: key for key in keys if key in known}
+        found = await self._read_names(name, list(names))
+        return None if found is None else {names[each]: value for each, value in found.items()}
+
+    async def _read_names(self, step: str, names: list[str]) -> dict[str, str] | None:
+        """Together; and then one by one, if it takes fewer in a message."""
+        dialect, found = self._link.dialect, dict[str, str]()
+        spelt, answered = {name.lower(): name for name in names}, False
+        batches = [[name] for name in names] if self._one_by_one else [names]
+        while batches:
+            batch = batches.pop(0)
+            if (reply := await self._ask(step, dialect.read(batch))) is None:
+                break
+            short = True
+            if not isinstance(reply, CallError):
+                values = dialect.values(reply).items()
+                found |= {spelt[key.lower()]: v for key, v in values if key.lower() in spelt}
+                answered, short = True, 0 < dialect.answers(reply) < len(batch)
+            if short and len(batch) > 1:
+                self._one_by_one = isinstance(reply, CallError)
+                batches = [[name] for name in batch if name not in found]
+        return found if answered else None
 
     async def _read_abilities(self) -> None:
         keys: list[Key] = ["unit", "periods"]
-        if self._link.dialect.protocol == "2.1" and self._charger.settings.v2g:
-            keys.append("v2g")
+        modern = self._link.dialect.protocol == "2.1"
+        if modern:
+            keys += ["reserved_ids", "update_gap"]
         found = await self._read("abilities", keys)
         if found is None and self._charger.capabilities.abilities_read:
             return
@@ -117,9 +142,21 @@ class Setup:
         abilities = Abilities(
             unit="A" if units & {"current", "a"} else unit,
             max_periods=periods if periods > 0 else None,
-            discharges=found["v2g"].lower() != "false" if "v2g" in found else None,
+            reserved_ids=min(max(whole(found.get("reserved_ids")) or 0, 0), MOST_RESERVED_IDS),
+            update_gap_s=min(max(whole(found.get("update_gap")) or 0, 0), LONGEST_GAP_S),
         )
+        if modern and self._charger.settings.v2g:
+            await self._read_v2x(abilities)
         self._runtime.control.abilities(self._charger.id, abilities)
+
+    async def _read_v2x(self, abilities: Abilities) -> None:
+        """It belongs to each EVSE, though some answer only for the whole station."""
+        station = self._link.dialect.keys["v2g"]
+        names = {n: station.replace(".", f"[{n}].") for n in self._charger.connectors}
+        found = await self._read_names("v2x", [*names.values(), station]) or {}
+        said = {n: found.get(name, found.get(station, "")).lower() for n, name in names.items()}
+        abilities.charge_only = [number for number, word in said.items() if word == "false"]
+        abilities.discharges = len(abilities.charge_only) < len(names) if found else None
 
     async def _configure_meter(self) -> None:
         dialect, site = self._link.dialect, self._runtime.control.view
@@ -136,4 +173,28 @@ class Setup:
             if reply is None or dialect.status(reply) != "Rejected":
                 break
             wanted.pop()
+        await self._configure_transactions()
         self._runtime.control.meter_configured(self._charger.id)
+
+    async def _configure_transactions(self) -> None:
+        """The registers at each end and no stored samples, in messages that are tried again."""
+        dialect, wanted = self._link.dialect, dict[Key, str]()
+        keys: list[Key] = ["attempts", "start_measurands", "stop_measurands", *STOP_INTERVALS]
+        found = await self._read("read_transactions", keys) or {}
+        if 0 <= (whole(found.get("attempts", ATTEMPTS)) or 0) < ATTEMPTS:
+            wanted["attempts"] = str(ATTEMPTS)
+        registers = [MEASURANDS[0], *V2G_MEASURANDS[1:2] * self._charger.settings.v2g]
+        if dialect.protocol == "1.6":
+            # Its start and stop carry the register in any case.
+            if len(items(found.get("stop_measurands"))) > len(registers):
+                wanted["stop_measurands"] = ",".join(registers)
+        else:
+            for key in ("start_measurands", "stop_measurands"):
+                held = items(found.get(key))
+                if missing := [name for name in registers if name not in held]:
+                    wanted[key] = ",".join(held + missing)
+            wanted |= {key: "0" for key in STOP_INTERVALS if whole(found.get(key))}
+        for key, value in wanted.items():
+            reply = await self._step(key, dialect.write(dialect.keys[key], value))
+            if reply and dialect.status(reply) == "Rejected" and "," in value:
+                await self._step(key, dialect.write(dialect.keys[key], registers[0]))

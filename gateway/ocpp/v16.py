@@ -49,6 +49,8 @@ class Ocpp16(Dialect):
         "periods": "ChargingScheduleMaxPeriods",
         "measurands": "MeterValuesSampledData",
         "interval": "MeterValueSampleInterval",
+        "stop_measurands": "StopTxnSampledData",
+        "attempts": "TransactionMessageAttempts",
     }
     durable = frozenset({"StartTransaction", "StopTransaction", "MeterValues"})
 
@@ -137,6 +139,10 @@ class Ocpp16(Dialect):
             for entry in tables(reply.get("configurationKey"))
             if (key := text(entry.get("key")))
         }
+
+    def answers(self, reply: Payload) -> int:
+        unknown = reply.get("unknownKey")
+        return len(self.values(reply)) + (len(unknown) if isinstance(unknown, list) else 0)
 
     def write(self, key: str, value: str) -> Request:
         return "ChangeConfiguration", {"key": key, "value": value}

@@ -1,5 +1,6 @@
 """OCPP 2.0.1 and 2.1. The EVSE is the connector."""
 
+import re
 import secrets
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, Literal
@@ -62,6 +63,13 @@ class Ocpp2(Dialect):
         "unit": "SmartChargingCtrlr.RateUnit",
         "periods": "SmartChargingCtrlr.PeriodsPerSchedule",
         "v2g": "V2XChargingCtrlr.Enabled",
+        "reserved_ids": "SmartChargingCtrlr.MaxExternalConstraintsId",
+        "update_gap": "SmartChargingCtrlr.UpdateRateLimit",
+        "start_measurands": "SampledDataCtrlr.TxStartedMeasurands",
+        "stop_measurands": "SampledDataCtrlr.TxEndedMeasurands",
+        "stop_interval": "SampledDataCtrlr.TxEndedInterval",
+        "stop_aligned_interval": "AlignedDataCtrlr.TxEndedInterval",
+        "attempts": "OCPPCommCtrlr.MessageAttempts[TransactionEvent]",
         "measurands": "SampledDataCtrlr.TxUpdatedMeasurands",
         "interval": "SampledDataCtrlr.TxUpdatedInterval",
     }
@@ -86,10 +94,13 @@ class Ocpp2(Dialect):
         self.handlers = handlers
 
     def _authorize(self, payload: Payload, now_s: float) -> Payload:
-        reply: Payload = {"idTokenInfo": self._verdict(_tag(payload))}
+        reply: Payload = {"idTokenInfo": self._token_info(payload)}
         if self.protocol == "2.1" and self.charger.settings.v2g:
             reply["allowedEnergyTransfer"] = TRANSFERS
         return reply
+
+    def _token_info(self, payload: Payload) -> Payload:
+        return {"status": "Accepted"} if _by_button(payload) else self._verdict(_tag(payload))
 
     def _boot(self, payload: Payload, now_s: float) -> Payload:
         confused = "chargePointVendor" in payload or "chargePointModel" in payload
@@ -108,7 +119,8 @@ class Ocpp2(Dialect):
 
     def _status(self, payload: Payload, now_s: float) -> Payload:
         evse = required(payload, "evseId")
-        self._take_status(now_s, evse, payload.get("connectorStatus"), payload)
+        socket = _socket(payload)
+        self._take_status(now_s, evse, socket, payload.get("connectorStatus"), payload)
         return {}
 
     def _event(self, payload: Payload, now_s: float) -> Payload:
@@ -118,13 +130,16 @@ class Ocpp2(Dialect):
             named = (component.get("name"), table(event.get("variable")).get("name"))
             evse = whole(table(component.get("evse")).get("id"))
             if evse and named == ("Connector", "AvailabilityState"):
-                self._take_status(now_s, evse, event.get("actualValue"), event)
+                socket = _socket(table(component.get("evse")))
+                self._take_status(now_s, evse, socket, event.get("actualValue"), event)
         return {}
 
-    def _take_status(self, now_s: float, evse: int, given: object, dated: Payload) -> None:
+    def _take_status(
+        self, now_s: float, evse: int, socket: int | None, given: object, dated: Payload
+    ) -> None:
         if status := STATUSES.get((text(given) or "").lower()):
             stamp_s = seconds(dated.get("timestamp"), self.zone)
-            self.control.status(now_s, self.charger.id, evse, status, stamp_s)
+            self.control.status(now_s, self.charger.id, evse, status, stamp_s, None, socket or 1)
 
     def _meter(self, payload: Payload, now_s: float) -> Payload:
         found = readings(payload.get("meterValue"), self.zone)
@@ -141,23 +156,27 @@ class Ocpp2(Dialect):
             seq=required(payload, "seqNo"),
             connector=max(whole(table(payload.get("evse")).get("id")) or 0, 0) or None,
             stamp_s=seconds(payload.get("timestamp"), self.zone),
+            socket=_socket(table(payload.get("evse"))),
+            backdated=payload.get("triggerReason") == "MeterValueClock",
             tag=tag,
             status=CHARGING_STATES.get(text(info.get("chargingState")) or ""),
             readings=readings(payload.get("meterValue"), self.zone),
             reason=text(info.get("stoppedReason")),
         )
         self.control.transaction(now_s, self.charger.id, event)
-        return {"idTokenInfo": self._verdict(tag)} if tag else {}
+        return {"idTokenInfo": self._token_info(payload)} if payload.get("idToken") else {}
 
     def _needs(self, payload: Payload, now_s: float) -> Payload:
         evse = required(payload, "evseId")
-        self.control.car_needs(now_s, self.charger.id, evse, car_needs(payload, self.zone))
+        if not self.control.car_needs(now_s, self.charger.id, evse, car_needs(payload, self.zone)):
+            # On 2.1, Rejected would end an ISO 15118-20 session.
+            return {"status": "NoChargingProfile" if self.protocol == "2.1" else "Rejected"}
         connector = self.charger.connectors.get(evse)
         return {"status": "Accepted" if connector and connector.session else "Processing"}
 
     def _schedule(self, payload: Payload, now_s: float) -> Payload:
         evse = required(payload, "evseId")
-        watts_per_amp = self.charger.volts * self.charger.settings.phases
+        watts_per_amp = self.charger.volts * self.charger.phases
         periods = car_schedule(payload, now_s, self.zone, watts_per_amp)
         fits = self.control.car_schedule(now_s, self.charger.id, evse, periods)
         return {"status": "Accepted" if fits else "Rejected"}
@@ -169,10 +188,13 @@ class Ocpp2(Dialect):
 
     def values(self, reply: Payload) -> dict[str, str]:
         return {
-            ".".join(text(table(entry.get(part)).get("name")) or "" for part in _PARTS): value
+            _key(entry): value
             for entry in tables(reply.get("getVariableResult"))
             if (value := text(entry.get("attributeValue")))
         }
+
+    def answers(self, reply: Payload) -> int:
+        return len(tables(reply.get("getVariableResult")))
 
     def write(self, key: str, value: str) -> Request:
         return "SetVariables", {"setVariableData": [{**_variable(key), "attributeValue": value}]}
@@ -209,22 +231,51 @@ class Ocpp2(Dialect):
         }
 
 
-_PARTS = ("component", "variable")
+# Component.Variable, with an EVSE after the first or an instance after the second in brackets.
+_KEY = re.compile(r"([^.]*?)(?:\[([0-9]{1,4})\])?\.(.+?)(?:\[(.+)\])?")
+MOST_SOCKETS = 8
 
 
 def allow_v2g(ref: str) -> Request:
     return "NotifyAllowedEnergyTransfer", {"transactionId": ref, "allowedEnergyTransfer": TRANSFERS}
 
 
+def _by_button(payload: Payload) -> bool:
+    return table(payload.get("idToken")).get("type") == "NoAuthorization"
+
+
 def _tag(payload: Payload) -> str | None:
-    return text(table(payload.get("idToken")).get("idToken"))
+    if "idToken" not in payload or _by_button(payload):
+        return None
+    return text(table(payload["idToken"]).get("idToken"))
+
+
+def _socket(place: Payload) -> int | None:
+    found = whole(place["connectorId"]) if "connectorId" in place else None
+    return found if found and 0 < found <= MOST_SOCKETS else None
 
 
 def _variable(key: str) -> Payload:
-    component, _, variable = key.partition(".")
-    if not variable:
+    if not (match := _KEY.fullmatch(key)):
         raise CommandError("key: write it as Component.Variable")
-    return {"component": {"name": component}, "variable": {"name": variable}}
+    component, evse, variable, instance = match.groups()
+    return {
+        "component": {"name": component, **({"evse": {"id": int(evse)}} if evse else {})},
+        "variable": {"name": variable, **({"instance": instance} if instance else {})},
+    }
+
+
+def _key(result: Payload) -> str:
+    component, variable = table(result.get("component")), table(result.get("variable"))
+    evse, instance = whole(table(component.get("evse")).get("id")), text(variable.get("instance"))
+    return "".join(
+        (
+            text(component.get("name")) or "",
+            f"[{evse}]." if evse else ".",
+            text(variable.get("name")) or "",
+            f"[{instance}]" if instance else "",
+        )
+    )
 
 
 def _no_chain(payload: Payload, now_s: float) -> Payload:

@@ -45,7 +45,8 @@ class Peer:
         await self.rig.settle()
 
     async def close(self):
-        await self.socket.close()
+        if self.socket.close_code is None:
+            await self.socket.close()
         await self._reader
         await self.rig.settle()
 
@@ -234,8 +235,17 @@ class Peer:
 
 
 def _key(variable):
-    return f"{variable['component']['name']}.{variable['variable']['name']}"
+    evse = variable["component"].get("evse")
+    place = f"[{evse['id']}]" if evse else ""
+    return f"{variable['component']['name']}{place}.{variable['variable']['name']}"
 
 
 def obedient(limit_a):
     return limit_a
+
+
+async def until(condition):
+    """For what takes the sockets real time, which `Rig.settle` does not wait for."""
+    async with asyncio.timeout(20):
+        while not condition():
+            await asyncio.sleep(0.005)

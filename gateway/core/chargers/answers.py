@@ -3,7 +3,7 @@
 from gateway.core.chargers.pilot import follow_limit
 from gateway.core.model.capabilities import Failure
 from gateway.core.model.charger import Charger, Connector
-from gateway.core.model.events import Order, Outcome
+from gateway.core.model.events import MOST_RESERVED_IDS, Order, Outcome, Refusal
 from gateway.core.model.parts import Compliance, Urgency
 from gateway.core.model.schedule import NEVER, Layer, Schedule
 from gateway.core.model.site import Site
@@ -15,10 +15,18 @@ BACKOFF_S = 60
 # charger with no default.
 FAILURE_S = 7 * 86400
 UNCONTROLLED_FAILURE_S = 3600
+# A refused profile may itself restart the charger's rate limit, so each wait is twice the last.
+FIRST_WAIT_S = 5
+LONGEST_WAIT_S = 3600
 
 
 def take_answer(
-    site: Site, connector: Connector, now_s: float, order: Order, outcome: Outcome
+    site: Site,
+    connector: Connector,
+    now_s: float,
+    order: Order,
+    outcome: Outcome,
+    refusal: Refusal | None = None,
 ) -> bool:
     """Return whether the refusal is better explained by a transaction id that is no longer good."""
     charger, doubts_ref = connector.charger, False
@@ -31,11 +39,14 @@ def take_answer(
         site.hasten(connector, Urgency.AWAITED)
     else:
         charger.unanswered = 0
+    if outcome is Outcome.ACCEPTED and order.ends_discharge:
+        discharging = connector.profiles.discharging
+        discharging[:] = [purpose for purpose in discharging if purpose != order.purpose]
     if order.purpose and order.schedule:
         doubts_ref = _take_profile(
-            site, connector, now_s, order, order.purpose, order.schedule, outcome
+            site, connector, now_s, order, order.purpose, order.schedule, outcome, refusal
         )
-    elif outcome is not Outcome.UNSENT:
+    elif outcome is not Outcome.UNSENT and order.rival_at is None:
         _take_clearing(connector, order, outcome)
     follow_limit(site, connector, now_s, scheduled=False)
     site.touch_charger(charger)
@@ -46,7 +57,12 @@ def _take_clearing(connector: Connector, order: Order, outcome: Outcome) -> None
     """A clearing is tried once. What it may have left behind stays counted."""
     profiles = connector.profiles
     if order.purpose is None:
-        connector.charger.capabilities.commissioned = True
+        learned = connector.charger.capabilities
+        learned.commissioned = True
+        if outcome is Outcome.ACCEPTED:
+            # Another system's profiles may have been what ours were refused for.
+            learned.failed = {p: f for p, f in learned.failed.items() if f[0] != "refused"}
+            learned.variants_tried = False
     elif order.purpose in profiles.purposes:
         profiles.purposes.remove(order.purpose)
     if order.purpose == "transaction" and outcome is Outcome.ACCEPTED:
@@ -61,6 +77,7 @@ def _take_profile(
     purpose: Purpose,
     schedule: Schedule,
     outcome: Outcome,
+    refusal: Refusal | None,
 ) -> bool:
     charger, session, layer = (
         connector.charger,
@@ -73,11 +90,16 @@ def _take_profile(
         learned.writes += 1
         learned.max_periods = charger.trial_periods or learned.max_periods
         charger.refusals, charger.trial_periods = 0, None
+        charger.refusal, charger.remedies, connector.profiles.changed_s = None, 0, now_s
         # It stays in doubt if the charger has since rebooted or proved to have a wrong clock.
         if not outdated and not order.void:
             layer.accepted, layer.doubtful = schedule, []
             if purpose != "transaction":
                 connector.profiles.standing_purpose = purpose
+    elif outcome is Outcome.CHARGE_ONLY:
+        # The schedule stays in doubt, so one with no discharge follows.
+        connector.supervision.discharge_refused |= not outdated
+        _remedy(connector, now_s, order, purpose, refusal if refusal is Refusal.TOO_SOON else None)
     elif outcome is not Outcome.UNKNOWN:
         if layer.doubtful and layer.doubtful[-1] is schedule:
             layer.doubtful.pop()
@@ -85,8 +107,43 @@ def _take_profile(
         if outcome is not Outcome.UNSENT and not outdated:
             if purpose == connector.purpose:
                 site.hasten(connector, Urgency.REQUIRED)
+            if _remedy(connector, now_s, order, purpose, refusal):
+                return False
+            if schedule.discharges and charger.capabilities.protocol != "2.1":
+                connector.supervision.discharge_refused = True  # a negative limit is not standard
+                return False
             return _take_refusal(site, connector, now_s, purpose, len(schedule.steps), outcome)
     return False
+
+
+def _remedy(
+    connector: Connector, now_s: float, order: Order, purpose: Purpose, refusal: Refusal | None
+) -> bool:
+    """Act on the reason for a refusal. Return False if it leaves nothing new to try."""
+    charger, learned = connector.charger, connector.charger.capabilities
+    tried = charger.remedies if refusal is charger.refusal else 0
+    charger.refusal, charger.remedies = refusal, tried + 1
+    if refusal is Refusal.TOO_SOON:
+        wait_s = max(learned.update_gap_s + 1, FIRST_WAIT_S) * 2 ** min(tried, 10)
+        wait_s = min(wait_s, max(LONGEST_WAIT_S, learned.update_gap_s + 1))
+        charger.retry_s = connector.pilot.refused_until_s = now_s + wait_s
+        return True
+    if refusal is Refusal.DUPLICATE and tried < 2 * len(charger.connectors):
+        # A default for the whole charger stands in the way of each connector's too.
+        whole = purpose == "station" or (purpose == "default" and tried % 2 == 1)
+        connector.pilot.rival = (purpose, 0 if whole else connector.number)
+    elif refusal is Refusal.PROFILE_ID and order.reserved_ids < MOST_RESERVED_IDS:
+        more = min(max(100 * order.reserved_ids, 1000), MOST_RESERVED_IDS)
+        learned.reserved_ids = max(learned.reserved_ids, more)
+    elif refusal is Refusal.UNIT and not charger.settings.quirks.unit:
+        learned.unit = "W" if order.unit == "A" else "A"
+        if tried >= len(charger.connectors):
+            return False
+    else:
+        return False
+    # So that no pair of reasons can keep us sending.
+    charger.retry_s = connector.pilot.refused_until_s = now_s + RETRY_S
+    return True
 
 
 def _take_refusal(
@@ -108,7 +165,8 @@ def _take_refusal(
         charger.trial_periods = 1
     else:
         charger.refusals, charger.trial_periods, charger.retry_s = 0, None, now_s
-        if purpose == "transaction" and session and (session.uncertain or site.store_failing):
+        unknown = charger.refusal is Refusal.NO_TRANSACTION or site.store_failing
+        if purpose == "transaction" and session and (session.uncertain or unknown):
             return True
         give_up(charger, now_s, purpose, "refused")
         if purpose == charger.settings.quirks.purpose:
@@ -140,6 +198,18 @@ def give_up(charger: Charger, now_s: float, purpose: Purpose, failure: Failure) 
 
 def forget_refusals(charger: Charger) -> None:
     charger.refusals, charger.trial_periods, charger.retry_s = 0, None, NEVER
+    charger.refusal, charger.remedies = None, 0
+
+
+def pardon(site: Site, charger: Charger) -> None:
+    """Its samples were misread, so what was concluded from them is taken back."""
+    learned = charger.capabilities
+    learned.failed = {p: f for p, f in learned.failed.items() if f[0] != "ignored"}
+    learned.overshoots = False
+    for connector in charger.connectors.values():
+        connector.supervision.compliance = Compliance.PRESUMED
+        connector.supervision.exceeded_s = None
+    site.touch_charger(charger)
 
 
 def excuse_tx_refusal(charger: Charger, since_s: float = NEVER) -> None:

@@ -2,6 +2,7 @@
 
 import math
 
+from gateway.core.chargers import phases
 from gateway.core.chargers.answers import give_up
 from gateway.core.model.charger import Connector
 from gateway.core.model.events import ChargerRequest
@@ -17,11 +18,15 @@ POLL_GAP_S = 10
 POLL_DELAY_S = 2
 FOLLOWS_WITHIN_A = 2
 STOP_GAP_S = 300
+# Every car can draw this much, so a charger that follows it is seen to.
+TRIAL_A = 10
 
 
-def check_sample(site: Site, connector: Connector, previous_a: float) -> None:
-    """Judge a fresh sample against the limit that the charger has accepted."""
+def check_sample(site: Site, connector: Connector, now_s: float, previous_a: float) -> None:
+    """Judge a fresh sample against the limit that the charger held when it was taken."""
     pilot, supervision = connector.pilot, connector.supervision
+    if connector.charger.capabilities.pools_watts and connector.charger.pools_watts:
+        phases.follow_car(site, connector, now_s)
     if connector.exceeds:
         site.touch(connector)  # it counts at what it draws, if that is above its rating
     if not _over(connector, pilot.limit_a):
@@ -34,8 +39,13 @@ def check_sample(site: Site, connector: Connector, previous_a: float) -> None:
     settled_s = pilot.lowered_s + max(site.settle_s(charger), 1)
     if at_s < settled_s and not _over(connector, pilot.falling_a or connector.max_a):
         return
+    if at_s < charger.link_changed_s - 1 or not _over(connector, _allowed_a(site, connector, at_s)):
+        return  # it was queued, which `outages` judges, or the schedule has stepped down since
+    if phases.explains_excess(site, connector, now_s):
+        return
     if not connector.exceeds:
         supervision.compliance = Compliance.EXCEEDS
+        site.hasten(connector, Urgency.AWAITED)
         site.touch_charger(charger)
     if supervision.exceeded_s is None:
         supervision.exceeded_s = at_s
@@ -48,6 +58,21 @@ def check_sample(site: Site, connector: Connector, previous_a: float) -> None:
             supervision.compliance = Compliance.IGNORES
             give_up(charger, at_s, purpose, "ignored")
             site.touch_charger(charger)
+
+
+def trial_a(connector: Connector) -> int:
+    """The most that a suspect is offered: a limit that binds, so that one sample can clear it."""
+    amps = min(TRIAL_A, connector.max_a - FOLLOWS_WITHIN_A - 1)
+    if (tripled_a := connector.supervision.tripled_a) and abs(tripled_a - amps) < 3:
+        amps = tripled_a - 3 if tripled_a - 3 >= connector.car_min_a else tripled_a + 3
+    return max(amps, connector.car_min_a)
+
+
+def _allowed_a(site: Site, connector: Connector, at_s: float) -> int:
+    """The highest step of its schedule that a sample of that time may still show."""
+    schedule = connector.profiles.layer(connector.purpose).accepted
+    from_s = max(at_s - site.settle_s(connector.charger), connector.profiles.changed_s)
+    return schedule.most_between(min(from_s, at_s), at_s, 0) if schedule else 0
 
 
 def _over(connector: Connector, limit_a: int) -> bool:
@@ -73,6 +98,7 @@ def _take_compliance(site: Site, connector: Connector, previous_a: float) -> Non
         )
         if follows and (limit_a > 0 or came_down or held_back):
             supervision.compliance, charger.capabilities.obeys = Compliance.PRESUMED, True
+            site.hasten(connector, Urgency.PROMPT)
             site.touch_charger(charger)
     if pilot.falling_a or (pilot.overshooting and amps > TOLERANCE_A):
         pilot.falling_a = 0
@@ -102,7 +128,7 @@ def poll_due_s(site: Site, connector: Connector, *, someone_waits: bool) -> floa
     if someone_waits and (pilot.falling_a or pilot.overshooting):
         due_s = polled_s + POLL_GAP_S
     elif connector.supervision.exceeded_s is not None or (
-        unproven and sampled_s < max(pilot.lowered_s, pilot.raised_s)
+        (unproven or connector.exceeds) and sampled_s < max(pilot.lowered_s, pilot.raised_s)
     ):
         due_s = polled_s + IGNORED_AFTER_S
     else:
@@ -116,7 +142,9 @@ def poll_due_s(site: Site, connector: Connector, *, someone_waits: bool) -> floa
 def poll(site: Site, connector: Connector, now_s: float, *, someone_waits: bool) -> None:
     if now_s >= poll_due_s(site, connector, someone_waits=someone_waits):
         connector.supervision.polled_s = now_s
-        site.agenda.requests.append(ChargerRequest(connector.charger.id, connector.number, "meter"))
+        ref = connector.session.ref if connector.session else None
+        request = ChargerRequest(connector.charger.id, connector.number, "meter", ref)
+        site.agenda.requests.append(request)
 
 
 def stop_remotely(site: Site, connector: Connector, now_s: float) -> None:

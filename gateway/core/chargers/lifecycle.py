@@ -1,6 +1,7 @@
 """Chargers coming, rebooting and going, and what each of those does to our knowledge of them."""
 
 from gateway.core.chargers.answers import forget_refusals
+from gateway.core.chargers.outages import note_return
 from gateway.core.chargers.pilot import doubt_profiles
 from gateway.core.model.capabilities import Capabilities
 from gateway.core.model.changes import StoredCharger, StoredConnector
@@ -72,9 +73,8 @@ def connect(site: Site, now_s: float, charger: Charger, protocol: Protocol) -> N
     learned.protocol = protocol
     charger.link, charger.link_changed_s = LinkState.CONNECTED, now_s
     charger.unanswered, charger.retry_s = 0, min(charger.retry_s, now_s)
-    for connector in (
-        charger.connectors.values() if charger.settings.quirks.forgets_profiles else ()
-    ):
+    note_return(charger, now_s)
+    for connector in charger.connectors.values() if charger.forgets_profiles else ():
         doubt_profiles(site, connector, now_s)
     site.touch_charger(charger)
 
@@ -112,6 +112,9 @@ def take_abilities(site: Site, charger: Charger, abilities: Abilities) -> None:
     learned = charger.capabilities
     learned.unit, learned.max_periods = abilities.unit, abilities.max_periods
     learned.discharges, learned.abilities_read = abilities.discharges, True
+    learned.charge_only, learned.update_gap_s = abilities.charge_only, abilities.update_gap_s
+    # Ids never go back down, or a new profile would not replace the last.
+    learned.reserved_ids = max(learned.reserved_ids, abilities.reserved_ids)
     site.touch_charger(charger)
 
 
@@ -138,6 +141,9 @@ def take_status(site: Site, charger: Charger, number: int, status: str, error: s
 def relearn(site: Site, charger: Charger) -> None:
     """The operator has mended it, so nothing is held against it, nor any connector it made up."""
     _forget_capabilities(site, charger)
+    # New firmware rewires nothing, so only the operator can take this back.
+    site.agenda.rewired |= charger.capabilities.phases > 1
+    charger.capabilities.phases = 1
     while (last := len(charger.connectors)) > charger.settings.connectors:
         if charger.connectors[last].session:
             break
@@ -146,6 +152,7 @@ def relearn(site: Site, charger: Charger) -> None:
     charger.capabilities.connectors = charger.mentioned = len(charger.connectors)
     for connector in charger.connectors.values():
         connector.supervision.compliance = Compliance.PRESUMED
+        connector.supervision.tripled_a, connector.supervision.discharge_refused = 0, False
 
 
 def _forget_capabilities(site: Site, charger: Charger) -> None:
@@ -155,5 +162,6 @@ def _forget_capabilities(site: Site, charger: Charger) -> None:
         connector.supervision.compliance = Compliance.IGNORES
     learned.failed, learned.fatal_steps, learned.variant, learned.variants_tried = {}, {}, 0, False
     learned.obeys = learned.overshoots = learned.abilities_read = learned.meter_configured = False
+    learned.pools_watts, learned.forgets_profiles, learned.stops_at_zero = False, False, 0
     forget_refusals(charger)
     site.touch_charger(charger)

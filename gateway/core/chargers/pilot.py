@@ -1,5 +1,6 @@
 """The profiles that a connector holds, and the current that they offer to its car."""
 
+from gateway.core.chargers.pauses import note_pause
 from gateway.core.model.charger import Connector
 from gateway.core.model.events import Order
 from gateway.core.model.parts import Compliance, Pilot, Supervision, Urgency
@@ -29,6 +30,8 @@ def follow_limit(site: Site, connector: Connector, now_s: float, *, scheduled: b
         )
     pilot.just_resumed = was_a <= 0 < amps
     if pilot.just_resumed:
+        if was_a == 0 and connector.charger.ready:
+            note_pause(site, connector.charger, now_s - max(pilot.lowered_s, session.started_s))
         pilot.resumes += 1
         if pilot.overshooting:
             site.hasten(connector, Urgency.REQUIRED)
@@ -38,7 +41,13 @@ def follow_limit(site: Site, connector: Connector, now_s: float, *, scheduled: b
 def note_sent(site: Site, connector: Connector, order: Order, *, overshoots: bool) -> None:
     """Until its answer comes, the order's profile may or may not be in force."""
     profiles = connector.profiles
-    if order.purpose and order.schedule:
+    profiles.changed_s = order.issued_s
+    if order.purpose and order.rival_at is not None:
+        connector.pilot.rival = None
+        profiles.layer(order.purpose).unsettle()
+    elif order.purpose and order.schedule:
+        if order.schedule.discharges and order.purpose not in profiles.discharging:
+            profiles.discharging.append(order.purpose)
         profiles.layer(order.purpose).doubt(order.schedule, slot_of(order.issued_s))
         if order.purpose not in profiles.purposes:
             profiles.purposes.append(order.purpose)
@@ -64,11 +73,13 @@ def void_order(site: Site, connector: Connector, now_s: float) -> None:
     site.touch_charger(connector.charger)
 
 
-def begin_session(connector: Connector, now_s: float) -> None:
+def begin_session(connector: Connector, now_s: float, *, restarted: bool = False) -> None:
     _forget_car(connector)
     pilot = connector.pilot
     pilot.limit_a, pilot.next_a = connector.accepted_a(slot_of(now_s))[:2].tolist()
     pilot.raised_s = now_s
+    if restarted and connector.profiles.changed_s:
+        pilot.lowered_s = min(connector.profiles.changed_s, now_s)  # for all that we know
 
 
 def end_session(site: Site, connector: Connector, now_s: float) -> None:
@@ -87,6 +98,8 @@ def drop_tx_profile(connector: Connector) -> None:
     profiles.transaction = Layer(None, [on_its_way] if on_its_way else [])
     if not on_its_way and "transaction" in profiles.purposes:
         profiles.purposes.remove("transaction")
+    if not on_its_way and "transaction" in profiles.discharging:
+        profiles.discharging.remove("transaction")
 
 
 def _forget_car(connector: Connector) -> None:

@@ -57,7 +57,7 @@ def _rows(
         if supply.limit_a:
             limits_a = supply.limit_a if isinstance(supply.limit_a, tuple) else [supply.limit_a] * 3
             for phase, limit_a in zip(PHASES, limits_a, strict=True):
-                wired = [c for c in members if phase in c.charger.settings.grid_phases]
+                wired = [c for c in members if phase in c.charger.grid_phases]
                 yield Limit(LimitSource.PHASE, limit_a, supply.id, phase), WORST, wired
 
 

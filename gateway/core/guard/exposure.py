@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway.core.chargers.compliance import VOLTAGE_TOLERANCE
 from gateway.core.grid.topology import LIVE, WORST
 from gateway.core.guard.ledger import AIMED, FIXED, HELD
 from gateway.core.model.charger import Connector
@@ -14,9 +15,11 @@ def exposure(connector: Connector, slot: int, *, steerable: bool) -> NDArray[np.
     charger, profiles, pilot = connector.charger, connector.profiles, connector.pilot
     order, dispatch = pilot.order, connector.dispatch
     amps = np.zeros((3, 2, COLUMNS), np.int16)
-    forgetful = charger.settings.quirks.forgets_profiles and not charger.online
+    forgetful = charger.forgets_profiles and not charger.online
     if connector.exceeds or forgetful:
-        measured_a = round(connector.meter.current_a or 0) if connector.exceeds else 0
+        by_power_a = abs(connector.meter.power_kw) * 1000 / connector.watts_per_amp
+        drawn_a = connector.meter.current_a or by_power_a / VOLTAGE_TOLERANCE
+        measured_a = round(drawn_a) if connector.exceeds else 0
         amps[:, : 2 if connector.session else 1] = min(max(connector.max_a, measured_a), 999)
         return amps
     amps[HELD] = _most_a(connector, slot, profiles.standing, profiles.transaction)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gateway.core.chargers.compliance import trial_a
 from gateway.core.chargers.pilot import note_sent
 from gateway.core.grid.topology import WORST
 from gateway.core.guard.drafting import NEAR_SLOTS, Draft, draft_schedule, energy_kwh
@@ -90,6 +91,8 @@ class Orders:
         site, columns, ledger, index = self._site, self._columns, self._ledger, connector.index
         if (purpose := connector.purpose) is None:
             return None
+        if rival := connector.pilot.rival:
+            return self._issue(connector, now_s, rival[0], None, rival_at=rival[1])
         target_a, forced, change, ramp = ask.amps, ask.forced, ask.change, self._review.ramp
         offered_a = connector.accepted_a_at(now_s) if ramp.binds else 0
         if ramp.binds and not ask.safety:
@@ -109,6 +112,8 @@ class Orders:
         overshoots = bool(columns.overshoots[index])
         if overshoots and room_a[0] < connector.max_a:
             room_a[0] = 0
+        if connector.exceeds and site.metered(connector, now_s):
+            room_a[:NEAR_SLOTS] = np.minimum(room_a[:NEAR_SLOTS], trial_a(connector))
         required = dispatch.urgency is Urgency.REQUIRED or in_doubt(connector)
         if abs(target_a) > (room_a.min() if connector.untimed else room_a[0]):
             self.set_urgency(connector, max(dispatch.urgency, Urgency.PROMPT))
@@ -163,6 +168,8 @@ class Orders:
         charger, profiles, dispatch = connector.charger, connector.profiles, connector.dispatch
         if not charger.capabilities.commissioned and self._clearable(charger):
             return self._issue(connector, now_s, None, None) if connector.number == 1 else None
+        if rival := connector.pilot.rival:
+            return self._issue(connector, now_s, rival[0], None, rival_at=rival[1])
         standing, purpose = profiles.standing, charger.standing_purpose
         settled = (
             standing.accepted and not standing.doubtful and profiles.standing_purpose == purpose
@@ -245,6 +252,7 @@ class Orders:
         schedule: Schedule | None,
         *,
         overshoots: bool = False,
+        rival_at: int | None = None,
     ) -> Order:
         charger, session = connector.charger, connector.session
         order = Order(
@@ -256,10 +264,18 @@ class Orders:
             session_id=session.id if session else None,
             ref=session.ref if session else None,
             unit=charger.unit,
-            phases=charger.settings.phases,
+            phases=charger.phases,
             watts_per_amp=int(connector.watts_per_amp),
             clock_trusted=charger.clock_trusted,
+            reserved_ids=charger.capabilities.reserved_ids,
+            rival_at=rival_at,
         )
+        if purpose in connector.profiles.discharging and rival_at is None:
+            order.ends_discharge = not (schedule and schedule.discharges)
+        if charger.pools_watts:
+            # Until the car shows its phases, all the watts may land on one.
+            phases = connector.supervision.watt_phases if purpose == connector.purpose else None
+            order.phases, order.watts_per_amp = phases or 3, int(charger.volts * (phases or 1))
         if (charger.relative or not charger.clock_trusted) and purpose != "station":
             order.relative_to_s = session.started_s if session else now_s
         note_sent(self._site, connector, order, overshoots=overshoots)
@@ -268,7 +284,7 @@ class Orders:
         before_a = held_a.copy()
         for affected in [connector] if purpose else charger.connectors.values():
             self._review.record(affected, now_s)
-        order.raises = purpose is None or bool((held_a > before_a).any())
+        order.raises = purpose is None or rival_at is not None or bool((held_a > before_a).any())
         return order
 
 

@@ -22,6 +22,17 @@ MESSAGES = {
     "power. Turn on its smart charging or update it; then send it the relearn command.",
     "disobedient": "{subject} draws more than its limit, so it counts at full power. Check its "
     "max_a and smart-charging settings; then send it the relearn command.",
+    "profile_refused": "{subject} has refused a profile, since {detail}. It keeps its last limits "
+    "while another is tried. If this lasts, check its smart-charging settings.",
+    "discharge_refused": "{subject} has refused to discharge, so this car is only charged. Turn "
+    "on its V2X and a second stack level, or set v2g = false.",
+    "phases": "{subject} charges on three phases, and now counts so, though its settings say one. "
+    "Set phases = 3. If it has only one, check max_a and send it the relearn command.",
+    "forgets_profiles": "{subject} drew more than its profiles allow while it was offline, so it "
+    "now counts at full power whenever it is. Give it a safe limit in its installer's menu, and "
+    "set quirks.forgets_profiles = true.",
+    "stops_at_zero": "{subject} ends its transaction at a limit of 0, so it is no longer paused "
+    "but for safety. Set quirks.never_pause = true, and a default_a of at least min_a.",
     "clock": "{subject}'s clock is wrong, so it gets only steady limits. Set its time or zone.",
     "connectors": "{subject} reports {detail} connectors. If so, set connectors = {detail}.",
     "fault": "{subject} reports a fault ({detail}). Inspect it, then reset it.",

@@ -19,6 +19,20 @@ class Capabilities:
     unit: Unit | None = None
     max_periods: int | None = None
     discharges: bool | None = None
+    charge_only: list[int] = field(default_factory=list)
+    """The connectors that say that they cannot discharge."""
+    reserved_ids: int = 0
+    """Profile ids up to this one are not ours to use."""
+    update_gap_s: int = 0
+    """The least time that it wants between two profiles."""
+    phases: int = 1
+    """How many its meter has shown it to have, where the settings say fewer."""
+    pools_watts: bool = False
+    """It gives all of a limit in watts to the phases that the car uses, however few."""
+    forgets_profiles: bool = False
+    """Its queued samples have shown more than its profiles allowed while it was offline."""
+    stops_at_zero: int = 0
+    """How many pauses in a row ended their transaction."""
     variant: int = 0
     """The guess being tried: 0 is Absolute in amps, 1 in watts, 2 and 3 the same but Relative."""
     variants_tried: bool = False

@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from gateway.core.model.capabilities import Capabilities
-from gateway.core.model.events import Unit
+from gateway.core.model.events import Refusal, Unit
 from gateway.core.model.parts import (
     Car,
     Compliance,
@@ -21,9 +22,9 @@ from gateway.core.model.parts import (
     Target,
 )
 from gateway.core.model.power import PowerMeter
-from gateway.core.model.schedule import COLUMNS, NEVER, SLOT_S, Amps
+from gateway.core.model.schedule import COLUMNS, NEVER, SLOT_S, Amps, Layer
 from gateway.core.model.session import Session
-from gateway.settings.model import ChargerSettings, Purpose
+from gateway.settings.model import PHASES, ChargerSettings, Phase, Purpose
 
 # An order unanswered for so long can no longer be counted on.
 OVERDUE_S = 5
@@ -33,6 +34,8 @@ CAR_START_S = 2
 MOST_PERIODS = 24
 # A longer transaction id cannot be named in a profile.
 MAX_REF = 36
+# So many pauses in a row that end their transaction are no coincidence.
+STOPS_AT_ZERO = 2
 
 
 class LinkState(Enum):
@@ -40,6 +43,17 @@ class LinkState(Enum):
     CONNECTED = auto()
     """It may not be sent requests yet."""
     READY = auto()
+
+
+class Outage(NamedTuple):
+    """What a connector held while its link was down, to judge the samples that it queued."""
+
+    connector: int
+    from_s: float
+    to_s: float
+    session_id: int | None
+    standing: Layer
+    transaction: Layer
 
 
 @dataclass(slots=True, eq=False)
@@ -57,6 +71,11 @@ class Charger:
     unanswered: int = 0
     """Orders in a row, on this link."""
     refusals: int = 0
+    refusal: Refusal | None = None
+    """The reason that it gave for the last refusal, until it accepts a profile."""
+    remedies: int = 0
+    """How often in a row that reason has been acted on."""
+    outages: list[Outage] = field(default_factory=list)
     trial_periods: int | None = None
     """The shorter schedule that is being tried after a refusal."""
     retry_s: float = NEVER
@@ -81,6 +100,27 @@ class Charger:
     @property
     def silent(self) -> bool:
         return self.unanswered > 0
+
+    @property
+    def phases(self) -> int:
+        """What its meter has shown outranks its settings."""
+        return self.settings.phases if self.capabilities.phases == 1 else 3
+
+    @property
+    def grid_phases(self) -> tuple[Phase, ...]:
+        return PHASES if self.phases > self.settings.phases else self.settings.grid_phases
+
+    @property
+    def forgets_profiles(self) -> bool:
+        return self.settings.quirks.forgets_profiles or self.capabilities.forgets_profiles
+
+    @property
+    def never_pause(self) -> bool:
+        return self.settings.quirks.never_pause or self.capabilities.stops_at_zero >= STOPS_AT_ZERO
+
+    @property
+    def pools_watts(self) -> bool:
+        return self.capabilities.pools_watts and self.unit == "W"
 
     @property
     def clock_trusted(self) -> bool:
@@ -163,7 +203,7 @@ class Connector:
 
         It is rounded up to a sixteenth, which floats add exactly, so running sums never drift.
         """
-        return math.ceil(self.charger.volts * self.charger.settings.phases * 16) / 16
+        return math.ceil(self.charger.volts * self.charger.phases * 16) / 16
 
     # The car
 
@@ -179,7 +219,7 @@ class Connector:
     def kw_per_amp(self) -> float:
         """On the phases that this car uses."""
         phases = self.session and self.session.phases
-        return self.charger.volts * (phases or self.charger.settings.phases) / 1000
+        return self.charger.volts * (phases or self.charger.phases) / 1000
 
     @property
     def measured_a(self) -> float:
@@ -205,6 +245,12 @@ class Connector:
             bounds_a = (most_a, session.draws_a or most_a, session.car.max_a or most_a, by_power_a)
             return max(int(min(bounds_a) + 1e-6), self.car_min_a)
         return most_a
+
+    @property
+    def may_discharge(self) -> bool:
+        charger = self.charger
+        barred = self.number in charger.capabilities.charge_only
+        return charger.may_discharge and not (barred or self.supervision.discharge_refused)
 
     @property
     def drew(self) -> bool:

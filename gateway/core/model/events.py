@@ -12,6 +12,8 @@ from gateway.settings.model import Purpose
 
 Unit = Literal["A", "W"]
 TOTAL = ""
+# Profile ids above this still fit in 32 bits.
+MOST_RESERVED_IDS = 2**31 - 100
 
 
 @dataclass(slots=True)
@@ -26,6 +28,8 @@ class Reading:
     export_wh: float | None = None
     begin_wh: float | None = None
     soc: float | None = None
+    backdated: bool = False
+    """Stamped with another time than that of sending, as a clock-aligned sample may be."""
 
 
 @dataclass(slots=True, kw_only=True)
@@ -36,7 +40,10 @@ class Transaction:
     key: str | None = None
     """Tells a repeat of such a start from a new one."""
     connector: int | None = None
+    socket: int | None = None
+    """Which of the connector's sockets, where it has several."""
     stamp_s: float | None = None
+    backdated: bool = False
     seq: int | None = None
     """Set where the charger numbers its events and names its own transactions."""
     tag: str | None = None
@@ -72,6 +79,9 @@ class Abilities:
     unit: Unit | None = None
     max_periods: int | None = None
     discharges: bool | None = None
+    charge_only: list[int] = field(default_factory=list)
+    reserved_ids: int = 0
+    update_gap_s: int = 0
 
 
 @dataclass(slots=True, kw_only=True)
@@ -91,6 +101,11 @@ class Order:
     phases: int = 1
     watts_per_amp: int = 230
     clock_trusted: bool = True
+    reserved_ids: int = 0
+    rival_at: int | None = None
+    """Remove whichever profile holds the purpose on this connector, under any id."""
+    ends_discharge: bool = False
+    """An earlier order's discharge may lie above this profile, and must be removed."""
     void: bool = False
     """The charger has changed since it was issued, so an acceptance settles nothing."""
     raises: bool = False
@@ -114,3 +129,15 @@ class Outcome(Enum):
     """Refused with a CALLERROR."""
     UNKNOWN = auto()
     UNSENT = auto()
+    CHARGE_ONLY = auto()
+    """The schedule was accepted without its discharge."""
+
+
+class Refusal(Enum):
+    """Why a charger says that it refused a profile. The values are for the operator."""
+
+    TOO_SOON = "it limits how often profiles may come"
+    DUPLICATE = "another system's profile is in the way"
+    PROFILE_ID = "it reserves that profile id"
+    UNIT = "it does not take that unit"
+    NO_TRANSACTION = "it does not know the transaction"

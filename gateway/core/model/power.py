@@ -7,6 +7,9 @@ from gateway.core.model.events import TOTAL, Reading
 
 # Samples this close together belong to one reading.
 TOGETHER_S = 5
+# A phase that carries less than this is idle, or its figure is noise.
+LOADED_A = 3
+LOADED_KW = 0.7
 
 Samples = dict[str, tuple[float, float]]
 
@@ -18,12 +21,18 @@ class PowerMeter:
     """Import less export."""
     current_a: float | None = None
     """The greatest on any phase, if the charger reports it."""
+    estimated: bool = False
+    """The power was worked out from a single figure for the current."""
+    phases: int | None = None
+    """How many phases that figure stands for, by the energy register."""
+    counted: tuple[float, float] | None = None
+    """The time and the session's energy from which the next mean power is taken."""
     _import: Samples = field(default_factory=dict)
     _export: Samples = field(default_factory=dict)
     _current: Samples = field(default_factory=dict)
 
-    def take(self, reading: Reading, at_s: float, volts_by_phases: float) -> bool:
-        """Return whether the reading told anything new of the present."""
+    def take(self, reading: Reading, at_s: float, volts: float, phases: int) -> bool:
+        """Return whether it told anything new. A current with no phase flows on `phases`."""
         taken = False
         for held, given in (
             (self._import, reading.power_kw),
@@ -43,17 +52,28 @@ class PowerMeter:
         drawn, fed = self._recent(self._import), self._recent(self._export)
         if drawn or fed:
             self.power_kw = total(drawn) - (total(fed) if fed else 0.0)
+            self.estimated = False
+        elif len(currents) > 1:
+            self.power_kw, self.estimated = sum(currents.values()) * volts / 1000, False
         else:
-            self.power_kw = (self.current_a or 0.0) * volts_by_phases / 1000
+            phases = self.phases or (1 if currents else phases)
+            self.power_kw, self.estimated = (self.current_a or 0.0) * volts * phases / 1000, True
         return True
 
+    def loaded_phases(self) -> int:
+        """How many phases its samples name as carrying a load."""
+        return max(
+            sum(value >= least for phase, value in self._recent(samples).items() if phase != TOTAL)
+            for samples, least in ((self._current, LOADED_A), (self._import, LOADED_KW))
+        )
+
     def shift(self, step_s: float) -> None:
-        self.at_s += step_s
+        self.at_s, self.counted = self.at_s + step_s, None
         for samples in (self._import, self._export, self._current):
             samples.clear()
 
     def assume(self, power_kw: float, at_s: float) -> None:
-        self.at_s, self.power_kw, self.current_a = at_s, power_kw, None
+        self.at_s, self.power_kw, self.current_a = max(at_s, self.at_s), power_kw, None
 
     @property
     def reports_power(self) -> bool:

@@ -9,6 +9,7 @@ from gateway.core.model.register import Register
 # What a meter sample can change. These are stored apart, since they change so often.
 METERED = (
     "seq",
+    "event_s",
     "imported",
     "exported",
     "integral_wh",
@@ -52,7 +53,10 @@ class Session:
     stop_key: tuple[str | None, float | None, float | None] | None = None
     tag: str | None = None
     authorized: bool = True
+    socket: int | None = None
     seq: int = -1
+    event_s: float = 0.0
+    """The time of its newest transaction message."""
     stamped_start_s: float | None = None
     stamped_end_s: float | None = None
     ended_s: float | None = None

@@ -2,19 +2,25 @@
 
 from datetime import datetime
 
-from gateway.core.chargers import compliance
+from gateway.core.chargers import compliance, outages, phases
 from gateway.core.model.changes import MeterRow
 from gateway.core.model.charger import Charger, Connector
-from gateway.core.model.events import Reading
+from gateway.core.model.events import Reading, Transaction
 from gateway.core.model.power import total
+from gateway.core.model.register import Register
 from gateway.core.model.session import Session
 from gateway.core.model.site import Site
-from gateway.core.sessions import cars
+from gateway.core.sessions import cars, mean_power
 from gateway.core.sessions.needs import net_kwh
 
 BACKLOG_S = 120
-LEAST_SPAN_S = 10
-COARSE_WH = 100
+# While a charger with no usable timestamps empties its queue, a message may be this much older
+# than it seems.
+DRAINING_S = 300
+QUEUED_S = 86400
+# A start and a stop stamped so close together may both have been stamped as they were sent.
+INSTANT_S = 60
+UNTIMED_S = 3600
 # Beyond this many times its rating, a sample is not a wrong max_a but a broken meter.
 WILD = 3
 
@@ -33,9 +39,12 @@ def take_readings(
         at_s = charger.capabilities.clock.resolve(reading.stamp_s, now_s)
         _drop_wild(charger, reading)
         live = connector is not None and now_s - at_s <= BACKLOG_S
-        before = (session.imported.last_s, session.imported.energy_wh) if session else None
+        before = None
         if session:
-            _book(site, charger, session, reading, at_s)
+            before = (session.imported.last_s, mean_power.net_wh(session))
+            _book(site, now_s, charger, session, reading, at_s)
+            if at_s < charger.link_changed_s:
+                _check_queued(site, now_s, charger, session, reading, at_s, before)
         if connector is not None and live:
             _take_live(site, now_s, connector, reading, at_s, before)
     if connector is not None:
@@ -44,8 +53,76 @@ def take_readings(
             site.touch(connector)
 
 
+def take_start(
+    now_s: float, charger: Charger, session: Session, event: Transaction, at_s: float
+) -> None:
+    if event.meter_wh is not None:
+        start_wh = event.meter_wh * charger.settings.quirks.energy_scale
+        doubt_s = _doubt_s(now_s, charger, event.stamp_s)
+        session.imported.begin(start_wh, at_s, rated_kw(charger), doubt_s)
+
+
+def take_stop_meter(
+    site: Site, now_s: float, charger: Charger, session: Session, event: Transaction, at_s: float
+) -> None:
+    """Close the registers with the stop's own values, which outrank the samples."""
+    scale, clock = charger.settings.quirks.energy_scale, charger.capabilities.clock
+    before = (session.imported.last_s, mean_power.net_wh(session))
+    doubt_s = _doubt_s(now_s, charger, event.stamp_s)
+    if at_s - session.started_s < INSTANT_S and not session.imported.broken_s:
+        doubt_s = max(doubt_s, UNTIMED_S)
+
+    def finish(register: Register, values: list[tuple[float | None, float | None]]) -> None:
+        for value_wh, stamp_s in reversed(values):
+            if value_wh is not None:
+                read_s = min(clock.resolve(stamp_s, now_s), at_s)
+                register.finish(value_wh * scale, read_s, rated_kw(charger), doubt_s)
+                register.closed &= at_s - read_s < INSTANT_S
+                return
+
+    imports = [(r.import_wh or None, r.stamp_s) for r in event.readings]
+    finish(session.imported, [*imports, (event.meter_wh, event.stamp_s)])
+    finish(session.exported, [(r.export_wh, r.stamp_s) for r in event.readings])
+    charge_for(site, session, at_s)
+    if at_s < charger.link_changed_s:
+        _check_queued(site, now_s, charger, session, Reading(), at_s, before)
+
+
 def rated_kw(charger: Charger) -> float:
-    return charger.settings.max_a * charger.settings.phases * charger.volts / 1000
+    return charger.settings.max_a * charger.phases * charger.volts / 1000
+
+
+def _doubt_s(now_s: float, charger: Charger, stamp_s: float | None) -> float:
+    if stamp_s is not None and charger.capabilities.clock.wrong_s is None:
+        return 0.0
+    return QUEUED_S if now_s - charger.link_changed_s < DRAINING_S else 0.0
+
+
+def _check_queued(
+    site: Site,
+    now_s: float,
+    charger: Charger,
+    session: Session,
+    reading: Reading,
+    at_s: float,
+    before: tuple[float, float],
+) -> None:
+    """Each of these gives the least current that the busiest phase can have carried."""
+    from_s, kw_per_amp = at_s, charger.volts * charger.phases / 1000
+    by_phase_a = [amps for phase, amps in reading.current_a.items() if phase]
+    if by_phase_a:
+        drawn_a = max(by_phase_a)
+    elif reading.power_kw:
+        drawn_a = total(reading.power_kw) / kw_per_amp
+    elif reading.current_a:
+        drawn_a = total(reading.current_a)
+    elif before[0] and session.imported.last_s == at_s > before[0]:
+        from_s = before[0]
+        gain_wh = mean_power.net_wh(session) - before[1] - mean_power.resolution_wh(session)
+        drawn_a = gain_wh * 3.6 / (at_s - from_s + 1) / kw_per_amp
+    else:
+        return
+    outages.check_queued(site, now_s, charger, session, drawn_a, (from_s, at_s))
 
 
 def _drop_wild(charger: Charger, reading: Reading) -> None:
@@ -59,16 +136,18 @@ def _drop_wild(charger: Charger, reading: Reading) -> None:
                 del samples[phase]
 
 
-def _book(site: Site, charger: Charger, session: Session, reading: Reading, at_s: float) -> None:
-    scale = charger.settings.quirks.energy_scale
+def _book(
+    site: Site, now_s: float, charger: Charger, session: Session, reading: Reading, at_s: float
+) -> None:
+    scale, most_kw = charger.settings.quirks.energy_scale, rated_kw(charger)
+    doubt_s = _doubt_s(now_s, charger, reading.stamp_s)
     if reading.begin_wh is not None and session.key is None:
-        session.imported.begin(reading.begin_wh * scale, at_s)
+        began_s = min(at_s, session.started_s)
+        session.imported.begin(reading.begin_wh * scale, began_s, most_kw, doubt_s)
     if reading.import_wh is not None:
-        if session.imported.first_wh is None or at_s < session.imported.last_s:
-            session.imported.begin(reading.import_wh * scale, at_s)
-        session.imported.sample(reading.import_wh * scale, at_s, rated_kw(charger))
+        session.imported.sample(reading.import_wh * scale, at_s, most_kw, doubt_s)
     if reading.export_wh is not None:
-        session.exported.sample(reading.export_wh * scale, at_s, rated_kw(charger))
+        session.exported.sample(reading.export_wh * scale, at_s, most_kw, doubt_s)
     if reading.soc is not None and at_s >= session.soc_s:
         if session.soc is None:
             site.replan(at_s, "car")
@@ -113,27 +192,23 @@ def _take_live(
     at_s: float,
     before: tuple[float, float] | None,
 ) -> None:
-    meter, session = connector.meter, connector.session
+    meter, session, charger = connector.outlet.meter, connector.session, connector.charger
     last_s, last_kw, was_metered = meter.at_s, meter.power_kw, site.metered(connector, now_s)
-    was_a = connector.measured_a
-    if meter.take(reading, at_s, connector.kw_per_amp * 1000):
+    was_a, has = connector.measured_a, charger.phases
+    counts = before if reading.import_wh is not None else None
+    if meter.take(reading, at_s, charger.volts, (session and session.phases) or has):
+        if meter.estimated and session and counts:
+            mean_power.count_phases(connector, session, counts, was_a)
         if session and was_metered:
             session.integral_wh += (
                 max(last_kw + meter.power_kw, 0) / 2 * (meter.at_s - last_s) / 3.6
             )
-    elif session and before and not meter.reports_power and reading.import_wh is not None:
-        # A mean since the last sample, so it is dated then; a coarse register gives only noise.
-        span_s, gain_wh = (
-            session.imported.last_s - before[0],
-            session.imported.energy_wh - before[1],
-        )
-        if span_s < LEAST_SPAN_S or before[0] == 0 or reading.import_wh % COARSE_WH == 0 != gain_wh:
-            return
-        meter.assume(gain_wh * 3.6 / span_s, before[0])
-    else:
+    elif not (session and counts and mean_power.take(site, connector, session, counts)):
         return
+    if has == 1:
+        phases.check_phases(site, connector, now_s)
     if session:
-        compliance.check_sample(site, connector, was_a if was_metered else 0.0)
+        compliance.check_sample(site, connector, now_s, was_a if was_metered else 0.0)
         cars.check_draw(site, connector, session, now_s)
     elif connector.measured_a >= cars.DRAWING_A and connector.outlet.busy_since_s is None:
         connector.outlet.busy_since_s = now_s

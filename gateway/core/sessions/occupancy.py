@@ -43,11 +43,13 @@ def attach(
     """Make it the connector's present session."""
     _vacate(connector)
     connector.session, outlet = session, connector.outlet
+    if outlet.reported_s <= session.started_s + 1:
+        outlet.reported = None
     if outlet.early_needs:
         session.car, outlet.early_needs = outlet.early_needs, None
         site.save(session)
     connector.car.need = assess(site, connector, session, now_s)
-    pilot.begin_session(connector, now_s)
+    pilot.begin_session(connector, now_s, restarted=restarted)
     if restarted and (
         connector.profiles.transaction.accepted or connector.purpose != "transaction"
     ):
@@ -97,10 +99,15 @@ def recall(charger: Charger, recent: list[Session]) -> None:
 def doubt_sessions(site: Site, charger: Charger) -> None:
     """It has rebooted, and may have lost its transactions."""
     for connector in charger.connectors.values():
-        connector.outlet.status_s = NEVER
+        connector.outlet.sockets = undated(connector)
         if connector.session:
             connector.session.uncertain = True
             site.save(connector.session)
+
+
+def undated(connector: Connector) -> dict[int, tuple[str, float]]:
+    """Its sockets' statuses, such that any new one replaces them."""
+    return {socket: (status, NEVER) for socket, (status, _) in connector.outlet.sockets.items()}
 
 
 def _vacate(connector: Connector) -> None:

@@ -1,17 +1,17 @@
 """Sessions, from transaction messages that may be repeated, late, out of order or missing."""
 
-from gateway.core.chargers import pilot
+from gateway.core.chargers import pauses, pilot
 from gateway.core.chargers.answers import excuse_tx_refusal
 from gateway.core.chargers.lifecycle import find_connector
 from gateway.core.model.charger import Charger
 from gateway.core.model.events import Reading, Transaction
-from gateway.core.model.parts import IN_USE, Naming
+from gateway.core.model.parts import Naming
 from gateway.core.model.session import Session
 from gateway.core.model.site import Site
-from gateway.core.sessions.metering import BACKLOG_S, charge_for, rated_kw, take_readings
+from gateway.core.sessions import status
+from gateway.core.sessions.metering import BACKLOG_S, take_readings, take_start, take_stop_meter
 from gateway.core.sessions.needs import await_plan
 from gateway.core.sessions.occupancy import attach, close, connector_of, new_session
-from gateway.core.sessions.status import set_status
 
 DRAIN_S = 10
 # A refusal this soon before a stop was only the transaction ending.
@@ -29,17 +29,22 @@ def take_transaction(
         site.save(session)  # it may be the first answer's failure that brought this repeat
         return session
     session = session or _open(site, now_s, charger, event, at_s)
-    newest = event.seq is None or event.seq > session.seq
+    # Some never count, and others begin again after a reboot, so a later time is newer too.
+    newest = event.seq is None or event.seq > session.seq or at_s > session.event_s
+    newest |= event.seq == session.seq and at_s == session.event_s
+    session.event_s = max(session.event_s, at_s)
     session.seq = session.seq if event.seq is None else max(event.seq, session.seq)
     if event.kind == "start":
         session.started_s, session.stamped_start_s = at_s, event.stamp_s
-        if event.meter_wh is not None:
-            session.imported.begin(event.meter_wh * charger.settings.quirks.energy_scale, at_s)
+        take_start(now_s, charger, session, event, at_s)
         session.exported.last_s = session.exported.last_s or at_s
     if event.kind != "update" or event.tag or session.connector is None:
         site.save(session)
     if session.connector is None:
         session.connector = event.connector
+    if event.socket and session.socket is None:
+        session.socket = event.socket
+        site.save(session)
     if event.tag and event.kind != "stop" and not (session.tag and session.authorized):
         session.tag, session.authorized, session.rest = event.tag, authorized, None
         if connector := connector_of(charger, session):
@@ -57,7 +62,9 @@ def take_transaction(
     if event.kind == "stop":
         _stop(site, now_s, charger, session, event, at_s)
     elif connector and event.status:
-        set_status(site, now_s, connector, event.status)
+        if connector.outlet.reported == "Available" and connector.outlet.reported_s < at_s:
+            connector.outlet.reported = None
+        status.set_status(site, now_s, connector, event.status)
     site.changes.metered[session.id] = session
     return session
 
@@ -204,13 +211,10 @@ def _stop(
 ) -> None:
     if session.ended_s is not None and not session.inferred_end:
         return
-    stop_wh = event.meter_wh
-    if stop_wh is None:
-        stop_wh = next((r.import_wh for r in reversed(event.readings) if r.import_wh), None)
-    if stop_wh is not None:
-        stop_wh *= charger.settings.quirks.energy_scale
-        session.imported.finish(stop_wh, at_s, at_s - session.started_s, rated_kw(charger))
-    charge_for(site, session, at_s)
+    take_stop_meter(site, now_s, charger, session, event, at_s)
+    paused = False
+    if (connector := connector_of(charger, session)) and connector.outlet.reported != "Available":
+        paused = pauses.check_stop(site, connector, at_s, event.reason)
     session.stamped_end_s = event.stamp_s
     session.stop_key = (event.ref, event.stamp_s, event.meter_wh)
     reason = "orphan" if session.end_reason == "orphan" else event.reason or "Local"
@@ -218,9 +222,8 @@ def _stop(
     connector = charger.connectors.get(session.connector or 0)
     if connector and connector.session is None:
         pilot.drop_tx_profile(connector)
-        connector.outlet.stopped_s = at_s
-        if connector.outlet.status in IN_USE:
-            connector.outlet.status = "Finishing"
+        connector.outlet.unexplained_stop = paused and event.reason in (None, "Local")
+        status.take_stop(site, now_s, connector, at_s)
         site.touch_charger(charger)
     lasted = at_s - session.started_s > 2 * RACE_S
     excuse_tx_refusal(charger, since_s=at_s - RACE_S * lasted)

@@ -30,7 +30,7 @@ def take_wish(site: Site, now_s: float, connector: Connector, given: SetWish) ->
         wish.mode = given.mode or "smart"
     if "v2g" in keys:
         wish.v2g = bool(given.v2g)
-        if wish.v2g and charger.may_discharge and not session.car.discharge_kw:
+        if wish.v2g and connector.may_discharge and not session.car.discharge_kw:
             request = ChargerRequest(charger.id, connector.number, "allow_v2g", session.ref)
             site.agenda.requests.append(request)
     if keys - {"v2g"}:
@@ -38,12 +38,13 @@ def take_wish(site: Site, now_s: float, connector: Connector, given: SetWish) ->
     _reassess(site, now_s, connector, session, "driver")
 
 
-def take_car_needs(site: Site, now_s: float, connector: Connector, needs: CarNeeds) -> None:
+def take_car_needs(site: Site, now_s: float, connector: Connector, needs: CarNeeds) -> bool:
+    """Return whether a TxProfile will follow."""
     if needs.departure_s and not now_s < needs.departure_s < now_s + LONGEST_STAY_S:
         needs.departure_s = None
     if (session := connector.session) is None:
         connector.outlet.early_needs = needs
-        return
+        return True
     if needs.energy_kwh is not None:
         needs.energy_kwh += net_kwh(site, session)
     if needs.spare_kwh is not None:
@@ -58,13 +59,20 @@ def take_car_needs(site: Site, now_s: float, connector: Connector, needs: CarNee
     )
     lately = now_s - connector.car.needs_s < RENEGOTIATE_S
     if same and lately and connector.profiles.transaction.accepted:
-        return
+        return False
     connector.car.needs_s = now_s
     site.hasten(connector, Urgency.REQUIRED)
     # A profile sent before the needs may have been refused for that alone.
     forget_refusals(connector.charger)
     excuse_tx_refusal(connector.charger)
     _reassess(site, now_s, connector, session, "car")
+    return connector.purpose == "transaction"
+
+
+def drop_discharge(site: Site, now_s: float, connector: Connector) -> None:
+    """Its charger has refused to discharge, so the car is planned afresh."""
+    if connector.session and connector.need and connector.need.discharge_a:
+        _reassess(site, now_s, connector, connector.session, "charger")
 
 
 def check_car_schedule(
