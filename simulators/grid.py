@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from gateway.settings import Settings
 from gateway.settings.model import PHASES, SupplySettings
-from simulators.charger import Fault
+from simulators.charger.faults import DISOBEDIENT
 from simulators.charger.hardware import Hardware
 from simulators.island import SLOT_S, Island
 from simulators.power_station import PowerStation, Reading
@@ -77,7 +77,7 @@ class Supply:
     @property
     def disobeyed(self) -> bool:
         return any(
-            Fault.IGNORES_PROFILES in hardware.spec.faults
+            DISOBEDIENT & hardware.spec.faults
             and any(connector.power_kw for connector in hardware.connectors.values())
             for hardware, _ in self.members
         )
