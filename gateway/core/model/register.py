@@ -74,10 +74,10 @@ class Register:
         assert self.first_wh is not None
         assert self.last_wh is not None
         whole_wh = value_wh - self.first_wh
-        if at_s < self.last_s and value_wh != self.last_wh:
+        if at_s < self.last_s:
             # The samples stamped after the stop were the next car's.
             later_wh = self.last_wh - value_wh
-            if self.broken_s > at_s:
+            if self.broken_s > at_s or (later_wh < 0 and not self.broken_s):
                 if 0 <= whole_wh <= _most_wh(at_s - self.first_s + doubt_s, rated_kw):
                     return whole_wh
             elif 0 < later_wh <= min(_most_wh(self.last_s - at_s, rated_kw), self.energy_wh):
@@ -116,7 +116,7 @@ class Register:
         most_wh = _most_wh(leap_s + doubt_s, rated_kw)
         if 0 <= leap_wh <= most_wh:
             return gain_wh
-        self.broken_s = at_s
+        self.broken_s = max(at_s, self.broken_s)
         self.unseen_wh += max(most_wh - RESOLUTION_WH, 0)
         began_again = leap_wh < 0 and held_wh <= _most_wh(leap_s, rated_kw)
         return value_wh if began_again else step_wh

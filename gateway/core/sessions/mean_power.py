@@ -26,11 +26,12 @@ def resolution_wh(session: Session) -> int:
     return next((wh for wh in (1000, 100) if last_wh % wh == 0 == energy_wh % wh), 1)
 
 
-def take(site: Site, connector: Connector, session: Session, before: Count) -> bool:
+def take(site: Site, connector: Connector, session: Session, before: Count, at_s: float) -> bool:
     """Take the mean since the last one, however often we poll. Return whether there is one."""
-    meter, at_s = connector.meter, session.imported.last_s
-    if not before[0] or at_s <= meter.at_s or session.meter_suspect:
+    meter, since_s = connector.meter, session.imported.last_s - before[0]
+    if not before[0] or since_s <= 0 or at_s <= meter.at_s or session.meter_suspect:
         return False
+    before = (at_s - since_s, before[1])  # a register keeps the charger's time
     if meter.counted is None or meter.counted[0] < meter.at_s:
         meter.counted = before
     from_s, from_wh = meter.counted

@@ -5,6 +5,7 @@ from datetime import datetime
 from gateway.core.chargers import compliance, outages, phases
 from gateway.core.model.changes import MeterRow
 from gateway.core.model.charger import Charger, Connector
+from gateway.core.model.clock_skew import ANCIENT_S
 from gateway.core.model.events import Reading, Transaction
 from gateway.core.model.power import total
 from gateway.core.model.register import Register
@@ -58,8 +59,8 @@ def take_start(
 ) -> None:
     if event.meter_wh is not None:
         start_wh = event.meter_wh * charger.settings.quirks.energy_scale
-        doubt_s = _doubt_s(now_s, charger, event.stamp_s)
-        session.imported.begin(start_wh, at_s, rated_kw(charger), doubt_s)
+        read_s, doubt_s = _read_s(now_s, charger, session, event.stamp_s, at_s)
+        session.imported.begin(start_wh, read_s, rated_kw(charger), doubt_s)
 
 
 def take_stop_meter(
@@ -68,16 +69,20 @@ def take_stop_meter(
     """Close the registers with the stop's own values, which outrank the samples."""
     scale, clock = charger.settings.quirks.energy_scale, charger.capabilities.clock
     before = (session.imported.last_s, mean_power.net_wh(session))
-    doubt_s = _doubt_s(now_s, charger, event.stamp_s)
-    if at_s - session.started_s < INSTANT_S and not session.imported.broken_s:
+    stop_s, doubt_s = _read_s(now_s, charger, session, event.stamp_s, at_s)
+    if (
+        stop_s - (session.imported.first_s or session.started_s) < INSTANT_S
+        and not session.imported.broken_s
+    ):
         doubt_s = max(doubt_s, UNTIMED_S)
 
     def finish(register: Register, values: list[tuple[float | None, float | None]]) -> None:
         for value_wh, stamp_s in reversed(values):
             if value_wh is not None:
-                read_s = min(clock.resolve(stamp_s, now_s), at_s)
+                own_s = _read_s(now_s, charger, session, stamp_s, clock.resolve(stamp_s, now_s))[0]
+                read_s = min(own_s, stop_s)
                 register.finish(value_wh * scale, read_s, rated_kw(charger), doubt_s)
-                register.closed &= at_s - read_s < INSTANT_S
+                register.closed &= stop_s - read_s < INSTANT_S
                 return
 
     imports = [(r.import_wh or None, r.stamp_s) for r in event.readings]
@@ -92,10 +97,21 @@ def rated_kw(charger: Charger) -> float:
     return charger.settings.max_a * charger.phases * charger.volts / 1000
 
 
-def _doubt_s(now_s: float, charger: Charger, stamp_s: float | None) -> float:
-    if stamp_s is not None and charger.capabilities.clock.wrong_s is None:
-        return 0.0
-    return QUEUED_S if now_s - charger.link_changed_s < DRAINING_S else 0.0
+def _read_s(
+    now_s: float, charger: Charger, session: Session, stamp_s: float | None, at_s: float
+) -> tuple[float, float]:
+    """When a register was read, and how much more time may have passed than that says.
+
+    A slow clock still orders its own samples, and a late queue can pass for one. So the books go
+    by the timestamps as they are, whatever we make of the clock.
+    """
+    if stamp_s == at_s:
+        return at_s, 0.0
+    if stamp_s is not None and now_s - ANCIENT_S < stamp_s < at_s:
+        set_back = stamp_s < session.imported.last_s
+        return stamp_s, at_s - stamp_s if set_back else 0.0
+    untimed = stamp_s is None or not charger.capabilities.clock.trusted
+    return at_s, QUEUED_S if untimed and now_s - charger.link_changed_s < DRAINING_S else 0.0
 
 
 def _check_queued(
@@ -140,14 +156,15 @@ def _book(
     site: Site, now_s: float, charger: Charger, session: Session, reading: Reading, at_s: float
 ) -> None:
     scale, most_kw = charger.settings.quirks.energy_scale, rated_kw(charger)
-    doubt_s = _doubt_s(now_s, charger, reading.stamp_s)
+    read_s, doubt_s = _read_s(now_s, charger, session, reading.stamp_s, at_s)
     if reading.begin_wh is not None and session.key is None:
-        began_s = min(at_s, session.started_s)
+        began_s = min(at_s, session.started_s) - (at_s - read_s)
+        began_s = read_s if reading.import_wh is None else began_s
         session.imported.begin(reading.begin_wh * scale, began_s, most_kw, doubt_s)
     if reading.import_wh is not None:
-        session.imported.sample(reading.import_wh * scale, at_s, most_kw, doubt_s)
+        session.imported.sample(reading.import_wh * scale, read_s, most_kw, doubt_s)
     if reading.export_wh is not None:
-        session.exported.sample(reading.export_wh * scale, at_s, most_kw, doubt_s)
+        session.exported.sample(reading.export_wh * scale, read_s, most_kw, doubt_s)
     if reading.soc is not None and at_s >= session.soc_s:
         if session.soc is None:
             site.replan(at_s, "car")
@@ -203,7 +220,7 @@ def _take_live(
             session.integral_wh += (
                 max(last_kw + meter.power_kw, 0) / 2 * (meter.at_s - last_s) / 3.6
             )
-    elif not (session and counts and mean_power.take(site, connector, session, counts)):
+    elif not (session and counts and mean_power.take(site, connector, session, counts, at_s)):
         return
     if has == 1:
         phases.check_phases(site, connector, now_s)

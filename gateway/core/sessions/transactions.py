@@ -91,7 +91,9 @@ def take_meter(
     if session and session.ended_s is not None and not session.inferred_end:
         # Some go on naming the last transaction during the next.
         later = connector.session is not None and at_s > connector.session.started_s
-        if later or at_s > session.ended_s + RACE_S:
+        stamp_s, end_s = readings[-1].stamp_s, session.stamped_end_s
+        its_own = stamp_s and end_s and (session.stamped_start_s or 0) <= stamp_s < end_s
+        if not its_own and (later or at_s > session.ended_s + RACE_S):
             session, ref = None, None
     if session and session.connector == connector.number:
         _confirm(site, now_s, charger, session, at_s)
