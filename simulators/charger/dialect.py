@@ -15,6 +15,7 @@ from ocpp.exceptions import OCPPError
 from ocpp.routing import on
 
 from simulators.charger.controller import Controller
+from simulators.charger.faults import Fault
 from simulators.charger.hardware import MEASURANDS, Connector, Session
 from simulators.charger.link import Message
 
@@ -80,6 +81,20 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
 
     def now(self) -> str:
         return timestamp(self.hardware.own_time)
+
+    def sampled(self, connector: Connector) -> list[str]:
+        """The measurands of a periodic sample."""
+        names = self.charger.measurands
+        if Fault.OMITS_IDLE_POWER in self.charger.spec.faults and not connector.power_kw:
+            return [name for name in names if not name.startswith(("Power.", "Current."))]
+        return names
+
+    def labels(self, context: str) -> tuple[str, str]:
+        """A sample's context and timestamp. Some date an aligned one at its interval's start."""
+        if context == "Sample.Periodic" and Fault.BACKDATES_SAMPLES in self.charger.spec.faults:
+            interval_s = int(self.charger.settings["sample_s"])
+            return "Sample.Clock", timestamp(self.hardware.own_time - interval_s)
+        return context, self.now()
 
     def addressed(self, number: int | None) -> list[Connector]:
         """Number 0, or none, is the whole charger."""

@@ -15,6 +15,18 @@ class Fault(StrEnum):
     DROPS_LINK = "drops-link"
     ANSWERS_LATE = "answers-late"
     SLEEPING_CAR = "sleeping-car"
+    STRICT = "strict"
+    STUCK_SEQ_NO = "stuck-seq-no"
+    OMITS_IDLE_POWER = "omits-idle-power"
+    BACKDATES_SAMPLES = "backdates-samples"
+    AVAILABLE_FIRST = "available-first"
+    STOPS_AT_ZERO = "stops-at-zero"
+    POOLS_WATTS = "pools-watts"
+    FORGETS_OFFLINE = "forgets-offline"
+
+
+DISOBEDIENT = frozenset({Fault.IGNORES_PROFILES, Fault.POOLS_WATTS, Fault.FORGETS_OFFLINE})
+"""With these, a charger may draw more than the limit that it accepted."""
 
 
 def parse_faults(text: str | None) -> tuple[Fault, ...]:

@@ -191,6 +191,8 @@ class Hardware:
     def update_offers(self) -> None:
         active = [c for c in self.connectors.values() if c.session]
         obeys = Fault.IGNORES_PROFILES not in self.spec.faults
+        if Fault.FORGETS_OFFLINE in self.spec.faults and self.offline_since is not None:
+            obeys = False
         offline_s = 0.0 if self.offline_since is None else self.at - self.offline_since
         room_a = self.store.station_limit_a(self.own_time) if obeys else math.inf
         for connector in self.connectors.values():
@@ -200,7 +202,11 @@ class Hardware:
             limit = Limit()
             if obeys:
                 limit = self.store.limit(connector.number, self.own_time, offline_s=offline_s)
-            amps = min(limit.amps, self.spec.max_a, room_a / len(active))
+            amps = min(limit.amps, room_a / len(active))
+            if Fault.POOLS_WATTS in self.spec.faults and connector.car:
+                phases = min(connector.car.phases, limit.phases, self.spec.abilities.phases)
+                amps *= limit.phases / phases
+            amps = min(amps, self.spec.max_a)
             if amps < PILOT_FLOOR_A - 1e-6:
                 amps = 0.0
             if limit.discharge_a and session.may_discharge:

@@ -82,6 +82,8 @@ class Link:
         """Whether something is under way that needs no more time to pass."""
         if not self.online:
             return self._dial.is_set()
+        if self._socket and self._socket.transport.is_closing():
+            return True  # it has been dropped, and has yet to notice
         return self._to_send.is_set() or self._to_answer.is_set()
 
     def post(self, message: Message, *, first: bool = False) -> None:

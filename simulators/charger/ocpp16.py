@@ -51,7 +51,7 @@ class Ocpp16(Dialect, v16.ChargePoint):  # type: ignore[misc]
         self.post(start, answered, durable=True)
 
     def report_meter(self, connector: Connector, context: str) -> None:
-        session = connector.session
+        session, (context, stamp) = connector.session, self.labels(context)
         samples = [
             {
                 "value": str(value),
@@ -60,9 +60,9 @@ class Ocpp16(Dialect, v16.ChargePoint):  # type: ignore[misc]
                 "phase": phase,
                 "context": context,
             }
-            for name, value, unit, phase in connector.read(self.charger.measurands)
+            for name, value, unit, phase in connector.read(self.sampled(connector))
         ]
-        values = [{"timestamp": self.now(), "sampledValue": samples}]
+        values = [{"timestamp": stamp, "sampledValue": samples}]
 
         def build() -> Any:
             return call.MeterValues(connector.number, values, _id(session) if session else None)

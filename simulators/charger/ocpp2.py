@@ -5,11 +5,15 @@ import uuid
 from typing import Any
 
 from ocpp import v21, v201
+from ocpp.exceptions import OccurrenceConstraintViolationError
 from ocpp.routing import on
 
 from simulators.car import Car
+from simulators.charger.controller import Controller
 from simulators.charger.dialect import Dialect, on_the_wire, timestamp
+from simulators.charger.faults import Fault
 from simulators.charger.hardware import Connector, Session
+from simulators.charger.strict import ITEMS_PER_MESSAGE, Strictness, reason_code
 from simulators.profiles import TX
 
 SETTINGS = {
@@ -23,6 +27,7 @@ STOP_TRIGGERS = {
     "Remote": "RemoteStop",
     "DeAuthorized": "Deauthorized",
     "ImmediateReset": "ResetCommand",
+    "Other": "AbnormalCondition",
 }
 
 
@@ -31,6 +36,11 @@ def connector_status(status: str | None) -> str | None:
 
 
 class Ocpp2(Dialect):
+    def __init__(self, charger: Controller) -> None:
+        super().__init__(charger)
+        strict = Fault.STRICT in charger.spec.faults
+        self._strict = Strictness(self.hardware.store) if strict else None
+
     def boot(self) -> Any:
         return self._call.BootNotification(
             charging_station={"vendorName": "islecharge", "model": "Simulator"}, reason="PowerUp"
@@ -74,7 +84,7 @@ class Ocpp2(Dialect):
         self._report_needs(connector)
 
     def report_meter(self, connector: Connector, context: str) -> None:
-        values = self._meter_value(connector, self.charger.measurands, context)
+        values = self._meter_value(connector, self.sampled(connector), context)
         if values and connector.session:
             trigger = "Trigger" if context == "Trigger" else "MeterValuePeriodic"
             self._event(connector.session, "Updated", trigger, {}, meter_value=values)
@@ -97,7 +107,7 @@ class Ocpp2(Dialect):
             event_type=kind,
             timestamp=self.now(),
             trigger_reason=trigger,
-            seq_no=session.events,
+            seq_no=0 if Fault.STUCK_SEQ_NO in self.charger.spec.faults else session.events,
             transaction_info={"transactionId": session.id} | info,
             offline=None if self.charger.link.online else True,
             **fields,
@@ -113,6 +123,7 @@ class Ocpp2(Dialect):
     def _meter_value(
         self, source: Connector, names: list[str], context: str
     ) -> list[dict[str, Any]]:
+        context, stamp = self.labels(context)
         samples = [
             {
                 "value": value,
@@ -123,7 +134,7 @@ class Ocpp2(Dialect):
             }
             for name, value, unit, phase in source.read(names)
         ]
-        return [{"timestamp": self.now(), "sampledValue": samples}] if samples else []
+        return [{"timestamp": stamp, "sampledValue": samples}] if samples else []
 
     def _report_needs(self, connector: Connector) -> None:
         if not (connector.session and connector.car and connector.car.iso15118):
@@ -154,7 +165,17 @@ class Ocpp2(Dialect):
 
     @on("SetChargingProfile")
     def on_set_charging_profile(self, **fields: Any) -> Any:
+        refusal = None
+        if self._strict:
+            payload = on_the_wire(fields)
+            refusal = self.hardware.store.refusal(payload)
+            if not refusal and (code := self._strict.refusal(payload, self.hardware.at)):
+                return self._call_result.SetChargingProfile(
+                    "Rejected", status_info={"reasonCode": code}
+                )
         reply = super().on_set_charging_profile(**fields)
+        if refusal:
+            reply.status_info = {"reasonCode": reason_code(refusal)}
         connector = self.hardware.connectors.get(fields["evse_id"])
         session = connector.session if connector else None
         is_plan = fields["charging_profile"]["charging_profile_purpose"] == TX
@@ -191,6 +212,7 @@ class Ocpp2(Dialect):
         return {
             **{("SmartChargingCtrlr", name): value for name, value in smart.items()},
             **{key: self.charger.settings[name] for key, name in SETTINGS.items()},
+            **(self._strict.variables() if self._strict else {}),
             ("TxCtrlr", "TxStartPoint"): "PowerPathClosed",
             ("TxCtrlr", "TxStopPoint"): "EVConnected,Authorized",
         }
@@ -210,6 +232,8 @@ class Ocpp2(Dialect):
 
     @on("GetVariables")
     def on_get_variables(self, get_variable_data: list[dict[str, Any]], **_: Any) -> Any:
+        if self._strict and len(get_variable_data) > ITEMS_PER_MESSAGE:
+            raise OccurrenceConstraintViolationError(details={"cause": "ItemsPerMessage"})
         results = [self._result(item, "Accepted") for item in get_variable_data]
         for result in results:
             if result["attribute_status"] == "Accepted":
@@ -328,6 +352,11 @@ class Ocpp2(Dialect):
     @on("TriggerMessage")
     def on_trigger(self, requested_message: str, evse: Any = None, **_: Any) -> Any:
         connectors = self.addressed(evse["id"] if evse else None)
+        if self._strict and requested_message == "MeterValues" and connectors:
+            for connector in connectors:  # the aligned measurands, outside any transaction
+                values = self._meter_value(connector, ["Energy.Active.Import.Register"], "Trigger")
+                self.post(self._call.MeterValues(evse_id=connector.number, meter_value=values))
+            return self._call_result.TriggerMessage("Accepted")
         if requested_message == "TransactionEvent":
             requested_message, connectors = "MeterValues", [c for c in connectors if c.session]
         return self._call_result.TriggerMessage(self.charger.trigger(requested_message, connectors))

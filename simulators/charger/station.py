@@ -15,6 +15,7 @@ from simulators.charger.hardware import ChargerSpec, Connector, Hardware, Sessio
 from simulators.charger.link import Link, Message
 from simulators.charger.ocpp2 import Ocpp21, Ocpp201
 from simulators.charger.ocpp16 import Ocpp16
+from simulators.charger.strict import RESERVED_IDS
 from simulators.profiles import Payload
 
 DIALECTS: dict[str, type[Dialect]] = {"1.6": Ocpp16, "2.0.1": Ocpp201, "2.1": Ocpp21}
@@ -23,6 +24,8 @@ CLOCK_ERRORS_S = (7200, -3600, 600, -300 * 86_400)
 """Local time marked as UTC, a missed clock change, drift, and a flat backup battery."""
 SLEEPS_AFTER_S = 1800.0
 REBOOT_S = 20.0
+ZERO_GRACE_S = 2.0
+"""A TxProfile that comes this soon after the start saves a session from a default of 0."""
 
 
 class Charger:
@@ -30,7 +33,9 @@ class Charger:
 
     def __init__(self, spec: ChargerSpec, clock: Clock, seed: int = 0) -> None:
         rng = random.Random(f"{seed} {spec.id}")
-        if Fault.WATTS_ONLY in spec.faults:
+        if Fault.STRICT in spec.faults:
+            spec = replace(spec, abilities=replace(spec.abilities, reserved_ids=RESERVED_IDS))
+        if spec.faults & {Fault.WATTS_ONLY, Fault.POOLS_WATTS}:
             spec = replace(spec, abilities=replace(spec.abilities, units=("W",)))
         clock_error_s = rng.choice(CLOCK_ERRORS_S) if Fault.WRONG_CLOCK in spec.faults else 0
         self.spec = spec
@@ -66,6 +71,11 @@ class Charger:
 
     def tick(self) -> None:
         now = self._catch_up()
+        if Fault.STOPS_AT_ZERO in self.spec.faults:
+            for connector in self.connectors.values():
+                session = connector.session
+                if session and not connector.offered_a and now >= session.started + ZERO_GRACE_S:
+                    self.stop(session, "Other")
         self._report_changes()
         sample_s, heartbeat_s = int(self.settings["sample_s"]), int(self.settings["heartbeat_s"])
         for connector in self.connectors.values():
@@ -95,7 +105,11 @@ class Charger:
     def unplug(self, number: int) -> None:
         self._catch_up()
         connector = self.connectors[number]
-        if connector.session:
+        if connector.session and Fault.AVAILABLE_FIRST in self.spec.faults:
+            self._dialect.report_status(replace(connector, session=None, car=None), "Charging")
+            self.stop(connector.session, "EVDisconnected")
+            connector.reported = "Available"
+        elif connector.session:
             self.stop(connector.session, "EVDisconnected")
         connector.car = connector.waiting_tag = None
         self._report_changes()

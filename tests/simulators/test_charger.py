@@ -199,3 +199,73 @@ async def test_a_charger_that_drops_its_link_comes_back():
         first = rig.socket
         await rig.wait(86_400, step=1800)
         assert rig.socket is not first
+
+
+async def test_a_dropped_link_is_busy_until_it_is_down():
+    async with bench("1.6") as rig:
+        rig.charger.link.drop(20)
+        assert rig.charger.link.busy
+        await rig.settle()
+        assert not rig.charger.link.online
+
+
+async def test_a_strict_charger_refuses_with_its_reasons():
+    async with bench("2.1", Fault.STRICT) as rig:
+
+        async def verdict(wait_s, **options):
+            await rig.wait(wait_s, step=1)
+            reply = await rig.ask(
+                "SetChargingProfile", request(rig.store, TX_DEFAULT, {0: 6}, **options)
+            )
+            return reply.get("statusInfo", {}).get("reasonCode", reply["status"])
+
+        assert await verdict(0, id=25) == "InvalidProfileId"
+        assert await verdict(0, id=26, connector=0) == "Accepted"
+        assert await verdict(4, id=26, connector=0) == "RateLimitExceeded"
+        assert await verdict(5, id=27) == "DuplicateProfile"
+        name = {"component": {"name": "TxCtrlr"}, "variable": {"name": "TxStartPoint"}}
+        two = {"getVariableData": [name, name]}
+        assert await rig.ask("GetVariables", two) == "OccurrenceConstraintViolation"
+
+
+async def test_a_charger_may_misnumber_backdate_and_thin_out_its_messages():
+    faults = Fault.STUCK_SEQ_NO, Fault.BACKDATES_SAMPLES, Fault.OMITS_IDLE_POWER
+    async with bench("2.0.1", *faults) as rig:
+        await rig.limit(TX_DEFAULT, {0: 0})
+        await rig.plug_in(Car())
+        await rig.wait(60)
+    events = rig.said("TransactionEvent")
+    (values,) = events[-1]["meterValue"]
+    assert {event["seqNo"] for event in events} == {0}
+    assert values["timestamp"] == "2026-01-10T12:00:00Z"
+    assert [(s["measurand"], s["context"]) for s in values["sampledValue"]] == [
+        ("Energy.Active.Import.Register", "Sample.Clock")
+    ]
+
+
+async def test_a_charger_may_say_available_before_its_stop():
+    async with bench("1.6", Fault.AVAILABLE_FIRST) as rig:
+        await rig.plug_in(Car())
+        rig.charger.unplug(1)
+        await rig.settle()
+    assert (rig.heard[-2][1]["status"], rig.heard[-1][0]) == ("Available", "StopTransaction")
+
+
+@every_version
+async def test_a_charger_may_stop_at_a_limit_of_0(protocol):
+    async with bench(protocol, Fault.STOPS_AT_ZERO) as rig:
+        await rig.plug_in(Car())
+        await rig.limit(TX, {0: 0})
+        await rig.wait(60)
+    assert (rig.connector.status, rig.charger.complaints) == ("Finishing", {})
+
+
+async def test_a_charger_may_pool_its_watts_or_forget_them_offline():
+    async with bench("1.6", Fault.POOLS_WATTS, Fault.FORGETS_OFFLINE, phases=3) as rig:
+        await rig.plug_in(Car())
+        await rig.limit(TX, {0: {"limit": 4140, "numberPhases": 3}}, unit="W")
+        assert rig.connector.current_a == pytest.approx(18)
+        rig.charger.link.drop(600)
+        await rig.settle()
+        await rig.wait(60)
+        assert rig.connector.current_a == pytest.approx(32)
