@@ -4,9 +4,11 @@ import asyncio
 import itertools
 import json
 from datetime import UTC, datetime
+from functools import cache
+from importlib.resources import files
 
 import jsonschema
-from ocpp.messages import MessageType, get_validator
+from ocpp.messages import MessageType
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
@@ -17,6 +19,15 @@ SILENCE = object()
 
 def iso(at_s):
     return datetime.fromtimestamp(int(at_s), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+@cache
+def validator(kind, action, protocol):
+    """Not the package's own. It caches the first reading of a schema, with floats or decimals,
+    and the simulated chargers in the same process need decimals."""
+    suffix = "Response" if kind == MessageType.CallResult else "Request" * (protocol != "1.6")
+    schema = files("ocpp") / f"v{protocol.replace('.', '')}" / "schemas" / f"{action}{suffix}.json"
+    return jsonschema.Draft4Validator(json.loads(schema.read_text(encoding="utf-8-sig")))
 
 
 class Peer:
@@ -81,7 +92,7 @@ class Peer:
 
     def _check(self, kind, action, payload):
         try:
-            get_validator(kind, action, self.protocol).validate(payload)
+            validator(kind, action, self.protocol).validate(payload)
         except jsonschema.ValidationError as error:
             self.faults.append(f"{action}: {error.message}")
 

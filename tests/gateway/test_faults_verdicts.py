@@ -5,6 +5,8 @@ import asyncio
 import pytest
 
 from gateway.core.model.schedule import SLOT_S
+from simulators.car import Car
+from simulators.charger import Charger, ChargerSpec, Fault
 from simulators.profiles import Abilities
 from tests.gateway.peer import iso, obedient, until
 from tests.gateway.test_faults_profiles import EVENING, NEEDS, booted
@@ -268,3 +270,28 @@ async def test_needs_are_accepted_only_if_a_profile_follows(rig, protocol, none)
         await rig.wait(wait_s)
         seen.append((reply["status"], len(peer.sent_profiles("TxProfile")) > sent))
     assert seen == [("Accepted", True), (none, False), ("Accepted", True)]
+
+
+async def test_the_simulators_strict_charger_is_read_and_controlled(rig):
+    await rig.start()
+    charger = Charger(ChargerSpec("CP1", "2.1", faults=frozenset({Fault.STRICT})), rig.clock)
+    task = asyncio.create_task(charger.run(f"ws://127.0.0.1:{rig.daemon.ocpp_port}/ocpp"))
+
+    async def run(seconds):
+        for _ in range(seconds):
+            await rig.wait(1)
+            charger.tick()
+            await until(lambda: not charger.link.busy)
+
+    try:
+        await run(10)
+        charger.plug_in(1, Car(), "TAG1")
+        await run(2)
+        await rig.command("limit/set", ev_kw=2.3)
+        await rig.command("chargers/CP1/1/set", mode="now")
+        await run(30)
+        assert (charger.connectors[1].offered_a, failed(rig), rig.alarms()) == (10, {}, set())
+        assert min(charger.hardware.store.profiles) > 25
+    finally:
+        task.cancel()
+        await asyncio.gather(task, return_exceptions=True)

@@ -90,7 +90,7 @@ def _take_profile(
         learned.writes += 1
         learned.max_periods = charger.trial_periods or learned.max_periods
         charger.refusals, charger.trial_periods = 0, None
-        charger.refusal, charger.remedies, connector.profiles.changed_s = None, 0, now_s
+        charger.refusal, charger.remedies, connector.profiles.changed_s = None, {}, now_s
         # It stays in doubt if the charger has since rebooted or proved to have a wrong clock.
         if not outdated and not order.void:
             layer.accepted, layer.doubtful = schedule, []
@@ -121,8 +121,8 @@ def _remedy(
 ) -> bool:
     """Act on the reason for a refusal. Return False if it leaves nothing new to try."""
     charger, learned = connector.charger, connector.charger.capabilities
-    tried = charger.remedies if refusal is charger.refusal else 0
-    charger.refusal, charger.remedies = refusal, tried + 1
+    tried = charger.remedies.get(refusal, 0)
+    charger.refusal, charger.remedies[refusal] = refusal, tried + 1
     if refusal is Refusal.TOO_SOON:
         wait_s = max(learned.update_gap_s + 1, FIRST_WAIT_S) * 2 ** min(tried, 10)
         wait_s = min(wait_s, max(LONGEST_WAIT_S, learned.update_gap_s + 1))
@@ -141,7 +141,6 @@ def _remedy(
             return False
     else:
         return False
-    # So that no pair of reasons can keep us sending.
     charger.retry_s = connector.pilot.refused_until_s = now_s + RETRY_S
     return True
 
@@ -198,7 +197,7 @@ def give_up(charger: Charger, now_s: float, purpose: Purpose, failure: Failure) 
 
 def forget_refusals(charger: Charger) -> None:
     charger.refusals, charger.trial_periods, charger.retry_s = 0, None, NEVER
-    charger.refusal, charger.remedies = None, 0
+    charger.refusal, charger.remedies = None, {}
 
 
 def pardon(site: Site, charger: Charger) -> None:

@@ -73,8 +73,8 @@ class Charger:
     refusals: int = 0
     refusal: Refusal | None = None
     """The reason that it gave for the last refusal, until it accepts a profile."""
-    remedies: int = 0
-    """How often in a row that reason has been acted on."""
+    remedies: dict[Refusal | None, int] = field(default_factory=dict)
+    """How often each reason has been given since then."""
     outages: list[Outage] = field(default_factory=list)
     trial_periods: int | None = None
     """The shorter schedule that is being tried after a refusal."""

@@ -159,7 +159,6 @@ def _book(
     read_s, doubt_s = _read_s(now_s, charger, session, reading.stamp_s, at_s)
     if reading.begin_wh is not None and session.key is None:
         began_s = min(at_s, session.started_s) - (at_s - read_s)
-        began_s = read_s if reading.import_wh is None else began_s
         session.imported.begin(reading.begin_wh * scale, began_s, most_kw, doubt_s)
     if reading.import_wh is not None:
         session.imported.sample(reading.import_wh * scale, read_s, most_kw, doubt_s)
