@@ -92,6 +92,8 @@ def _island(site: Site, now_s: float) -> Found:
             yield "stale", name, effects[name] + received
     if grid.station.cut_s is not None:
         yield "overload", "The power station", ""
+    if site.measured.restoring:
+        yield "blackout", "island", ""
     if grid.droop.shedding:
         yield "frequency", "island", ""
 
@@ -111,13 +113,16 @@ def _uncontrolled(guard: Guard) -> Found:
         return
     loose_a = ledger.amps[:, HELD, :, 0] * ~(columns.steerable & columns.has_standing)[:, None]
     loose = (loose_a[:, WORST] > 0).tolist()
-    for row in np.flatnonzero(limits.totals(loose_a) > limits.room[:, 0]).tolist():
-        if limits.basis[row] == WORST:
+    totals = limits.totals(loose_a)
+    exceeded = totals > limits.room[:, 0]
+    for row in np.flatnonzero(exceeded | guard.defaults.unaffordable).tolist():
+        if limits.basis[row] == WORST and totals[row]:
             found = (c.charger.id for c in limits.members[row] if loose[c.index])
             names = list(islice(found, NAMED_CHARGERS + 1))
             more = " and more" if len(names) > NAMED_CHARGERS else ""
             subject = "fallback_ev_kw" if row == FALLBACK else limits.rows[row].supply or ""
-            yield "uncontrolled", subject, ", ".join(dict.fromkeys(names[:NAMED_CHARGERS])) + more
+            kind = "uncontrolled" if exceeded[row] else "no_defaults"
+            yield kind, subject, ", ".join(dict.fromkeys(names[:NAMED_CHARGERS])) + more
 
 
 def _charger(site: Site, charger: Charger, now_s: float) -> Found:

@@ -103,6 +103,10 @@ class Control:
         occupancy.doubt_sessions(site, charger)
         lifecycle.boot(site, now_s, charger, identity)
 
+    def expect_reboot(self, now_s: float, charger_id: str) -> None:
+        """We have asked for it, so it is no sign of a blackout."""
+        restoration.expect_reboot(self._site, now_s, self._site.chargers[charger_id])
+
     def identified(self, charger_id: str, identity: dict[str, str]) -> None:
         """A boot message that we asked for, so nothing has restarted."""
         lifecycle.take_identity(self._site, self._site.chargers[charger_id], identity)

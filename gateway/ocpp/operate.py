@@ -68,6 +68,8 @@ def _request(link: Link, connector: int, command: Operate) -> Request:
             if "securityprofile" in (command.key or "").lower():
                 raise CommandError("OCPP must not lower security; change it on the charger itself")
             return dialect.write(command.key or "", command.value or "")
+        case "reset":
+            dialect.control.expect_reboot(link.runtime.clock.now(), charger.id)
         case "start":
             dialect.control.remote_start(charger.id, command.tag)
     return dialect.operate(command, connector)

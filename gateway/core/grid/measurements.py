@@ -2,7 +2,7 @@
 
 import math
 
-from gateway.core.grid import meter_delay, net_load
+from gateway.core.grid import meter_delay, net_load, restoration
 from gateway.core.grid.frequency import take_frequency
 from gateway.core.grid.gensets import take_running
 from gateway.core.model.changes import IslandRow
@@ -97,6 +97,7 @@ def review_island(site: Site, ev_kw: float, now_s: float, *, new_reading: bool) 
     aps_kw, pv_kw = signals["aps_kw"].fresh(now_s), signals["pv_kw"].fresh(now_s)
     available_kw, demand_kw = signals["pv_available_kw"].fresh(now_s), None
     record = measured.records["aps_kw"]
+    restoration.note_station(site, now_s, aps_kw)
     if aps_kw is None or not record.past:
         measured.believed = measured.net.kw = None
     else:

@@ -218,7 +218,7 @@ class Columns(_Charger, _Session):
             planned,
             pace is Pace.PRESSED,
             pace is Pace.TRIAL,
-            pace is Pace.PRESSED and charger.settings.phases > 1 and not _has_drawn(session),
+            pace is Pace.PRESSED and charger.phases > 1 and not _has_drawn(session),
             need.reserve_kwh > 0,
             need.target_soc is not None,
             unpausable(site, connector, session),

@@ -50,6 +50,9 @@ class Defaults:
         self._basis = ledger.limits.basis
         self._withdrawn_until_s = np.full(len(ledger.limits.rows), -np.inf)
         self._no_backstop_until_s = self._withdrawn_until_s.copy()
+        self._afforded = np.zeros(len(ledger.limits.rows), bool)
+        self.unaffordable = self._afforded.copy()
+        """The limits under which chargers out of reach leave no room for the defaults."""
 
     def wanted_a(self, site: Site, columns: Columns, ledger: Ledger, now_s: float) -> Ints:
         """Each connector's default for now: none under a limit that cannot afford them all.
@@ -61,6 +64,9 @@ class Defaults:
         pressed[STATION] |= site.grid.droop.shedding
         self._withdrawn_until_s[pressed] = now_s + WITHDRAWN_S
         broken = (self._basis == WORST) & (ledger.sums[:, FIXED] > ledger.limits.room).any(axis=1)
+        self._withdrawn_until_s[broken & self._afforded] = now_s + WITHDRAWN_S
+        self._afforded = ~broken
+        self.unaffordable = broken & (self.totals > 0)
         withdrawn, amps = broken | (now_s < self._withdrawn_until_s), self.amps
         backstop = (
             columns.unscheduled

@@ -34,7 +34,7 @@ class Guard:
     def __init__(self, site: Site, limits: Limits, now_s: float) -> None:
         self._site, self._limits, self.review = site, limits, Review(site, limits, now_s)
         self.columns, self.ledger = self.review.columns, self.review.ledger
-        self._defaults, self._orders = Defaults(site, self.ledger), Orders(site, self.review)
+        self.defaults, self._orders = Defaults(site, self.ledger), Orders(site, self.review)
         self._staircase = Staircase(site, self.columns)
         self._steady = np.zeros(len(site.connectors), bool)
         self.cutting = False
@@ -56,7 +56,7 @@ class Guard:
         if self._is_idle(now_s):
             self._poll(now_s)
             return []
-        default_a = self._defaults.wanted_a(site, columns, ledger, now_s)
+        default_a = self.defaults.wanted_a(site, columns, ledger, now_s)
         loads = Loads(columns, ledger, default_a)
         following = self._staircase.follow(now_s, loads.steered)
         wanted_a, followers, next_s = following or (
@@ -72,9 +72,9 @@ class Guard:
         self._take_note(now_s, shares, default_a)
         moves = choose_moves(site, columns, loads, shares, now_s, followers, behind=review.behind)
         self._steady = followers | (shares.limited_by >= 0)
-        self._next_change_s = min(next_s, moves.next_change_s, self._defaults.next_change_s(now_s))
+        self._next_change_s = min(next_s, moves.next_change_s, self.defaults.next_change_s(now_s))
         self._seen = self._state(), self._limits.room[:, 0].copy()
-        self._asked = np.maximum(shares.asked, self._defaults.totals)
+        self._asked = np.maximum(shares.asked, self.defaults.totals)
         self._unsettled = bool(moves.change.any() or moves.cut.any())
         if site.grid.droop.share == 0 and (orders := self._shed(now_s, moves)):
             site.agenda.urgent = self.cutting = True
@@ -86,7 +86,7 @@ class Guard:
         self._poll(now_s)
         orders = self._send(now_s, moves._replace(change=moves.change & ~blocked), default_a)
         if self._someone_waits and columns.unscheduled.any():
-            self._defaults.make_way(ledger.too_full_for(np.abs(moves.amps) * blocked), now_s)
+            self.defaults.make_way(ledger.too_full_for(np.abs(moves.amps) * blocked), now_s)
         if columns.uncontrolled.any():
             self._stop_overloads(now_s)
         site.agenda.urgent |= review.behind
@@ -143,9 +143,7 @@ class Guard:
 
     def _send(self, now_s: float, moves: Moves, default_a: Amps) -> list[Order]:
         site, review, columns, drafter = self._site, self.review, self.columns, self._orders
-        mend = columns.occupied & self.ledger.to_mend(
-            np.maximum(self._defaults.amps, self._claim_a)
-        )
+        mend = columns.occupied & self.ledger.to_mend(np.maximum(self.defaults.amps, self._claim_a))
         change, cut, safety, first = moves.change, moves.cut, moves.cut, []
         self._unsettled |= bool(mend.any())
         drafter.drafts, drafter.deferred, self.cutting = 0, False, False

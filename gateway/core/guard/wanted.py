@@ -7,7 +7,7 @@ from gateway.core.model.parts import DONE_KWH, Need, Pace
 from gateway.core.model.schedule import SLOT_H, SLOT_S, slot_of
 from gateway.core.model.session import Session
 from gateway.core.model.site import Site
-from gateway.core.sessions.cars import SLACK_A, pace_of
+from gateway.core.sessions.cars import FULL_SOC, SLACK_A, pace_of
 from gateway.core.sessions.needs import TIGHT_S, capacity_kwh, knows_soc, laxity_s
 
 PLAN_LIFE_SLOTS = 2
@@ -28,11 +28,13 @@ def wanted_a(
     session, need, slot = connector.session, connector.need, slot_of(now_s)
     if session is None or need is None or not session.authorized or session.rest == "waking":
         return [0] * slots
+    default_a = connector.dispatch.default_a
+    idle_a = default_a if default_a >= connector.car_min_a else 0
     if remaining_kwh <= DONE_KWH and not need.discharge_a:
-        return [0] * slots
+        # A full car may warm its cabin. Any other would charge on beyond its target.
+        full = connector.car.stopped_itself or connector.outlet.status == "SuspendedEV"
+        return [idle_a if full or (session.soc or 0) >= FULL_SOC else 0] * slots
     if session.rest:
-        default_a = connector.dispatch.default_a
-        idle_a = default_a if default_a >= connector.car_min_a else 0
         every = OFFER_EVERY_SLOTS[session.rest]
         return [
             (idle_a or connector.car_min_a) if (slot + ahead + session.id) % every == 0 else idle_a

@@ -14,6 +14,10 @@ MESSAGES = {
     "uncontrolled": "Chargers that cannot be controlled ({detail}) may draw more than {subject} "
     "allows, so the others get nothing. Reconnect them, or switch them off and remove them from "
     "the settings.",
+    "no_defaults": "Chargers out of reach ({detail}) take so much of {subject} that the others "
+    "have no default current. Reconnect them, or remove them from the settings.",
+    "blackout": "Many chargers have rebooted together, and the station's meter does not rule out "
+    "a blackout. Charging is being restored gradually; nothing need be done.",
     "offline": "{subject} is offline and runs on its last profiles. Check its power and network.",
     "silent": "{subject} does not answer commands. Restart it if this lasts.",
     "refuses_profiles": "{subject} refuses every kind of default profile, so it counts at full "

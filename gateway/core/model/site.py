@@ -61,7 +61,12 @@ class Measured:
     no_call_until_s: float = NEVER
     boots: dict[str, float] = field(default_factory=dict)
     """When chargers lately rebooted."""
+    resets: dict[str, float] = field(default_factory=dict)
+    """When chargers were told to reboot."""
+    dark_s: float = NEVER
+    """When the station last may have been down."""
     blackout_s: float = NEVER
+    restoring: bool = False
 
 
 class PlannerState(Enum):

@@ -28,6 +28,7 @@ ASSUME_EVERY_S = 60
 TRIAL_KWH = 0.2
 # One that has taken this much, and then stops while it is offered more, has not fallen asleep.
 FILLED_KWH = 1.0
+FULL_SOC = 0.98
 
 
 def note_drawing(site: Site, connector: Connector, session: Session, now_s: float) -> None:
@@ -173,7 +174,7 @@ def _kind_of_rest(site: Site, connector: Connector, session: Session, need: Need
         car.stopped_itself = session.energy_kwh >= FILLED_KWH and session.soc is None
     # An attempt to wake it would take room that others need.
     believed = car.stopped_itself and (in_vain or _patience_s(connector, session) < STILL_S)
-    if (session.soc or 0) >= 0.98 or believed or (connector.drew and content and charged):
+    if (session.soc or 0) >= FULL_SOC or believed or (connector.drew and content and charged):
         return "full"
     return "asleep" if in_vain else "waking"
 
