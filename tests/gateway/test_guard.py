@@ -92,9 +92,12 @@ async def test_a_supplys_own_meter_cuts_only_its_own_cars(rig):
 
 async def test_after_a_blackout_the_cars_come_back_in_stages(rig):
     peers = await fleet(rig, count=4)
+    await rig.measure("aps_kw", 0)
+    await rig.measure("aps_kw", 40)
     for peer in peers:
         peer.profiles.profiles.clear()
         await peer.boot()
+    assert ("blackout", "island") in rig.alarms()
     seen_kw = []
     for _ in range(26):
         await rig.wait(10, 5)
@@ -102,6 +105,40 @@ async def test_after_a_blackout_the_cars_come_back_in_stages(rig):
     assert seen_kw[0] < 3
     assert all(kw <= (n + 1) * 10 / 6 + 0.1 for n, kw in enumerate(seen_kw))
     assert seen_kw[-1] == pytest.approx(29.44)
+
+
+@pytest.mark.parametrize("asked", [False, True])
+async def test_reboots_are_no_blackout_if_we_asked_or_the_station_was_never_down(rig, asked):
+    peers = await fleet(rig, count=4)
+    for peer in peers if asked else ():
+        await rig.measure("aps_kw", 0)
+        await rig.measure("aps_kw", 40)
+        await rig.command(f"chargers/{peer.name}/0/command", action="reset")
+    for peer in peers:
+        await peer.boot()
+    await rig.wait(5)
+    assert held_kw(peers) == pytest.approx(29.44) and not rig.alarms()
+
+
+async def test_defaults_that_absent_chargers_leave_no_room_for_stay_away_and_say_why(rig):
+    chargers = [{"id": f"CP{n + 1}", "default_a": 6} for n in range(4)]
+    await rig.start(chargers=chargers, island={"max_load_kw": 100, "fallback_ev_kw": 16})
+    peers = [await rig.charger(name) for name in ("CP1", "CP2")]
+    await rig.wait(60)
+    assert [(p.limit_a, len(p.sent_profiles())) for p in peers] == [(0, 1), (0, 1)]
+    assert "CP3, CP4" in rig.site.alarms["no_defaults", "fallback_ev_kw"].message
+
+
+@pytest.mark.parametrize(("status", "then_a"), [("SuspendedEV", 6), ("Charging", 0)])
+async def test_a_car_that_stops_by_itself_at_its_target_may_warm_its_cabin(rig, status, then_a):
+    await rig.start()
+    rig.aps_kw, peer = 400, await rig.charger()
+    await peer.start(mode="now", energy_kwh=0.5)
+    await rig.wait(300)
+    await peer.status(status)
+    await peer.meter(wh=1510, amps=0 if then_a else 32)
+    await rig.wait(5)
+    assert peer.limit_a == then_a
 
 
 @pytest.mark.parametrize(("draws_a", "then_a"), [(0, 32), (8, 22)])
