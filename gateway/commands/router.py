@@ -78,7 +78,19 @@ class CommandRouter:
             self._control.relearn(charger_id)
             self._runtime.poke()
             return {}
+        if command.action == "test":
+            return self._test(charger_id, number, cancel=command.cancel)
         return await operate(self._central.links.get(charger_id), number, command)
+
+    def _test(self, charger_id: str, number: int, *, cancel: bool) -> dict[str, Any]:
+        if number == 0:
+            raise CommandError("test needs a connector, from 1")
+        if cancel:
+            self._control.cancel_test(charger_id, number)
+        else:
+            self._control.start_test(self._runtime.clock.now(), charger_id, number)
+        self._runtime.poke()
+        return {"status": "Cancelled" if cancel else "Started"}
 
 
 def parse(kind: type[C], payload: bytes) -> C:

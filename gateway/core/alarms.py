@@ -17,6 +17,9 @@ from gateway.core.model.site import Alarm, Site
 
 NAMED_CHARGERS = 5
 
+# These speak of what control does, so they would be untrue while the gateway only watches.
+OF_CONTROL = ("shortfall", "uncontrolled", "no_defaults", "overload", "frequency", "blackout")
+
 Key = tuple[str, str]
 Found = Iterator[tuple[str, str, str]]
 """Kind, subject and detail."""
@@ -49,6 +52,8 @@ class Alarms:
         found = site.reported | self._of_connectors
         for kind, subject, detail in (*_island(site, now_s), *_uncontrolled(guard)):
             found[kind, subject] = detail
+        if site.settings.watching:
+            found = {key: detail for key, detail in found.items() if key[0] not in OF_CONTROL}
         if found != self._details:
             self.standing = {key: self._alarm(key, detail, now_s) for key, detail in found.items()}
             self._details = found
@@ -77,6 +82,8 @@ def _island(site: Site, now_s: float) -> Found:
         )
         if headroom.cut_s is not None and supply_signal(supply_id) in site.signals:
             yield "overload", supply_id, ""
+    if site.settings.watching:
+        effects = dict.fromkeys(effects, "")
     for name, signal in site.signals.items():
         if signal.fresh(now_s) is not None or name not in effects:
             continue

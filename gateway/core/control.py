@@ -11,6 +11,7 @@ from gateway.core.forecast.habits import Habits
 from gateway.core.forecast.outlook import Outlook
 from gateway.core.grid import measurements, operator, restoration
 from gateway.core.grid.limits import Limits
+from gateway.core.guard.charger_tests import ChargerTests
 from gateway.core.guard.draws import Draws
 from gateway.core.guard.guard import Guard
 from gateway.core.model.changes import Changes, Stored
@@ -25,6 +26,7 @@ from gateway.core.model.events import (
     Reading,
     Refusal,
     Transaction,
+    Upkeep,
 )
 from gateway.core.model.parts import IN_USE
 from gateway.core.model.schedule import HANDOVER_S, SLOT_S, slot_of
@@ -51,7 +53,7 @@ class Control:
             settings, now_s, stored.grid, stored.counters, outlook, Habits(zone)
         )
         self._stored, self._tags, self._alarms = stored.chargers, tags.Tags(), Alarms(site)
-        self._slot, self._review_s = slot_of(now_s), now_s
+        self._slot, self._review_s, self._tests = slot_of(now_s), now_s, ChargerTests(site)
         self.view = SiteView(site, self._alarms, lambda: self._guard.ledger)
         for row in stored.island:
             measurements.learn_row(site, row)
@@ -70,13 +72,18 @@ class Control:
         self._rewire(now_s)
 
     def reconfigure(self, now_s: float, settings: Settings) -> None:
+        self._tests.stop_all("The settings were reloaded.")
         kept = {charger.id for charger in settings.chargers}
         for charger in self._site.chargers.values():
             for session in charger.sessions:
                 if charger.id not in kept and session.ended_s is None:
                     occupancy.abandon(self._site, session)
+        takes_control = self._site.settings.watching and not settings.watching
         self._configure(settings)
         self._site.replan(now_s, "operator")
+        for connector in self._site.connectors if takes_control else ():
+            if connector.session:
+                await_plan(self._site, now_s, connector, "operator")
 
     # Chargers
 
@@ -106,6 +113,12 @@ class Control:
     def expect_reboot(self, now_s: float, charger_id: str) -> None:
         """We have asked for it, so it is no sign of a blackout."""
         restoration.expect_reboot(self._site, now_s, self._site.chargers[charger_id])
+
+    def upkeep(self, now_s: float, charger_id: str, job: Upkeep, status: str) -> None:
+        """How a firmware update or an upload of logs stands."""
+        lifecycle.take_upkeep(self._site, now_s, self._site.chargers[charger_id], job, status)
+        if job == "firmware":
+            self.expect_reboot(now_s, charger_id)
 
     def identified(self, charger_id: str, identity: dict[str, str]) -> None:
         """A boot message that we asked for, so nothing has restarted."""
@@ -219,6 +232,14 @@ class Control:
     def relearn(self, charger_id: str) -> None:
         lifecycle.relearn(self._site, self.view.charger(charger_id))
 
+    def start_test(self, now_s: float, charger_id: str, number: int) -> None:
+        connector = self.view.connector(charger_id, number)
+        self._observe(now_s)
+        self._tests.start(self._guard, connector, now_s)
+
+    def cancel_test(self, charger_id: str, number: int) -> None:
+        self._tests.cancel(self.view.connector(charger_id, number))
+
     def erase_tag(self, tag: str) -> None:
         tags.erase_tag(self._site, tag)
 
@@ -239,6 +260,7 @@ class Control:
     def clock_stepped(self, now_s: float, step_s: float) -> None:
         """The clock has been set, by so much, with no time passing."""
         site = self._site
+        self._tests.stop_all("The gateway's clock was set.")
         shift_timers(site, now_s, step_s)
         site.agenda.rewired = True
         if abs(step_s) > HANDOVER_S:
@@ -290,7 +312,7 @@ class Control:
         agenda = self._site.agenda
         self._observe(now_s)
         agenda.urgent = bool(agenda.changed)
-        orders = self._guard.run(now_s)
+        orders = self._tests.run(self._guard, now_s) + self._guard.run(now_s)
         self._alarms.review(self._guard, now_s)
         requests, agenda.requests = agenda.requests, []
         return orders, requests

@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 from gateway.core.control import Control
 from gateway.core.model.charger import Charger
 from gateway.core.model.commands import Operate
-from gateway.ocpp.fields import stamp
+from gateway.core.model.events import Upkeep
+from gateway.ocpp.fields import stamp, text
 from gateway.ocpp.frames import CallError, Payload
 from gateway.settings.model import Protocol
 
@@ -62,6 +63,15 @@ class Dialect(ABC):
     def _heartbeat(self, payload: Payload, now_s: float) -> Payload:
         return {"currentTime": stamp(now_s)}
 
+    def _progress(self, job: Upkeep) -> Handler:
+        def take(payload: Payload, now_s: float) -> Payload:
+            # Idle only answers a trigger, and must not hide how the last job ended.
+            if (status := text(payload.get("status"))) and status != "Idle":
+                self.control.upkeep(now_s, self.charger.id, job, status[:50])
+            return {}
+
+        return take
+
     def _accept_boot(self, now_s: float, **identity: str | None) -> Payload:
         known = {name: value or "" for name, value in identity.items()}
         self.rebooted, self.boot_asked = not self.boot_asked, False
@@ -104,3 +114,6 @@ class Dialect(ABC):
     @abstractmethod
     def operate(self, command: Operate, connector: int) -> Request:
         """For start, unlock, reset and availability."""
+
+    @abstractmethod
+    def upkeep(self, job: Upkeep, url: str, now_s: float) -> Request: ...

@@ -4,8 +4,10 @@ from typing import Any
 
 from gateway.common.secrecy import MASK, is_secret_setting
 from gateway.core.model.commands import CommandError, NotFoundError, Operate
+from gateway.core.model.events import Upkeep
 from gateway.ocpp.dialect import Request
-from gateway.ocpp.frames import CallError
+from gateway.ocpp.fields import text
+from gateway.ocpp.frames import CallError, Payload
 from gateway.ocpp.link import Link, NoAnswerError, NotSentError
 
 NEEDS = {
@@ -13,8 +15,11 @@ NEEDS = {
     "availability": ("available",),
     "trigger": ("message",),
     "change_configuration": ("key", "value"),
+    "update_firmware": ("url",),
+    "get_logs": ("url",),
 }
-SUCCESSES = ("Accepted", "Unlocked", "Scheduled", "RebootRequired")
+JOBS: dict[str, Upkeep] = {"update_firmware": "firmware", "get_logs": "logs"}
+SUCCESSES = ("Accepted", "Unlocked", "Scheduled", "RebootRequired", "AcceptedCanceled")
 
 
 async def operate(link: Link | None, connector: int, command: Operate) -> dict[str, Any]:
@@ -23,6 +28,7 @@ async def operate(link: Link | None, connector: int, command: Operate) -> dict[s
     if link is None or link.closed:
         raise CommandError("the charger is offline")
     timeout_s = link.runtime.control.view.settings.ocpp.call_timeout_s
+    asked_s = link.runtime.clock.now()
     try:
         reply = await link.call(_request(link, connector, command), timeout_s)
     except CallError as error:
@@ -34,9 +40,27 @@ async def operate(link: Link | None, connector: int, command: Operate) -> dict[s
         if command.key and not values:
             raise CommandError("the charger does not know that key")
         return {"values": {key: _masked(link, key, value) for key, value in values.items()}}
+    if job := JOBS.get(command.action):
+        return _upkeep_begun(link, job, reply, asked_s)
+    return {"status": _success(link, reply)}
+
+
+def _success(link: Link, reply: Payload) -> str:
     if (status := link.dialect.status(reply)) not in SUCCESSES:
         raise CommandError(f"the charger answered {status[:50] or 'with no status'}")
-    return {"status": status}
+    return status
+
+
+def _upkeep_begun(link: Link, job: Upkeep, reply: Payload, asked_s: float) -> dict[str, Any]:
+    """1.6 answers with no status, and with no file if it has no logs."""
+    old, name = link.dialect.protocol == "1.6", text(reply.get("fileName") or reply.get("filename"))
+    if old and job == "logs" and not name:
+        raise CommandError("the charger has no logs to send")
+    status, progress = "Accepted" if old else _success(link, reply), link.charger.upkeep.get(job)
+    if progress is None or progress[1] < asked_s:  # its first report may overtake us
+        link.runtime.control.upkeep(asked_s, link.charger.id, job, "Requested")
+        link.runtime.poke()
+    return {"status": status, **({"file": name[:255]} if name else {})}
 
 
 def _masked(link: Link, key: str, value: str) -> str:
@@ -52,6 +76,8 @@ def _request(link: Link, connector: int, command: Operate) -> Request:
     dialect, charger = link.dialect, link.charger
     if command.action in ("stop", "unlock") and connector == 0:
         raise CommandError(f"{command.action} needs a connector, from 1")
+    if job := JOBS.get(command.action):
+        return dialect.upkeep(job, command.url or "", link.runtime.clock.now())
     match command.action:
         case "stop":
             session = charger.connectors[connector].session

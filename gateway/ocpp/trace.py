@@ -10,6 +10,7 @@ from gateway.ocpp.frames import BadFrameError, parse
 FRAMES = 24
 LONGEST_BYTES = 4096
 TAGS = ("idtag", "idtoken", "parentidtag", "additionalidtoken")
+URLS = ("location", "remoteLocation")
 VALUES = ("value", "attributeValue", "actualValue")
 
 Direction = Literal["in", "out"]
@@ -49,6 +50,8 @@ def _masked(value: Any) -> Any:
     for key, item in value.items():
         if key.lower() in TAGS and not isinstance(item, dict):
             shown[_masked(key)] = mask_tag(_masked(str(item)))
+        elif key in URLS and "://" in str(item):
+            shown[key] = MASK  # it may hold a password or a token
         elif key == "data" or is_secret(key) or (named_secret and key in VALUES):
             shown[_masked(key)] = (
                 _masked(item) if isinstance(item, dict) and key != "data" else MASK

@@ -7,9 +7,9 @@ from typing import ClassVar
 from gateway.core.control import Control
 from gateway.core.model.charger import Charger
 from gateway.core.model.commands import Operate
-from gateway.core.model.events import Transaction
+from gateway.core.model.events import Transaction, Upkeep
 from gateway.ocpp.dialect import Dialect, Key, Request
-from gateway.ocpp.fields import number, required, seconds, tables, text
+from gateway.ocpp.fields import number, required, seconds, stamp, tables, text
 from gateway.ocpp.frames import CallError, Payload
 from gateway.ocpp.samples import readings
 
@@ -34,8 +34,6 @@ FAULTS = (
 )
 FIXED_REPLIES: dict[str, Payload] = {
     "DataTransfer": {"status": "UnknownVendorId"},
-    "DiagnosticsStatusNotification": {},
-    "FirmwareStatusNotification": {},
     "LogStatusNotification": {},
     "SecurityEventNotification": {},
     "SignCertificate": {"status": "Rejected"},
@@ -60,6 +58,8 @@ class Ocpp16(Dialect):
         self.handlers = {
             "Authorize": self._authorize,
             "BootNotification": self._boot,
+            "DiagnosticsStatusNotification": self._progress("logs"),
+            "FirmwareStatusNotification": self._progress("firmware"),
             "Heartbeat": self._heartbeat,
             "MeterValues": self._meter,
             "StartTransaction": self._start,
@@ -105,12 +105,12 @@ class Ocpp16(Dialect):
 
     def _start(self, payload: Payload, now_s: float) -> Payload:
         connector, tag = required(payload, "connectorId"), text(payload.get("idTag"))
-        meter_wh, stamp = number(payload.get("meterStart")), text(payload.get("timestamp"))
+        meter_wh, written = number(payload.get("meterStart")), text(payload.get("timestamp"))
         event = Transaction(
             kind="start",
-            key=sha256(repr((connector, tag, meter_wh, stamp)).encode()).hexdigest()[:24],
+            key=sha256(repr((connector, tag, meter_wh, written)).encode()).hexdigest()[:24],
             connector=connector or 1,
-            stamp_s=seconds(stamp, self.zone),
+            stamp_s=seconds(written, self.zone),
             tag=tag or "(none)",
             meter_wh=meter_wh,
         )
@@ -168,3 +168,8 @@ class Ocpp16(Dialect):
                 return "Reset", {"type": "Hard" if command.hard else "Soft"}
         kind = "Operative" if command.available else "Inoperative"
         return "ChangeAvailability", {"connectorId": connector, "type": kind}
+
+    def upkeep(self, job: Upkeep, url: str, now_s: float) -> Request:
+        if job == "logs":
+            return "GetDiagnostics", {"location": url}
+        return "UpdateFirmware", {"location": url, "retrieveDate": stamp(now_s)}

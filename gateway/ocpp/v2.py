@@ -8,7 +8,7 @@ from typing import ClassVar, Literal
 from gateway.core.control import Control
 from gateway.core.model.charger import Charger
 from gateway.core.model.commands import CommandError, Operate
-from gateway.core.model.events import Transaction
+from gateway.core.model.events import Transaction, Upkeep
 from gateway.ocpp.dialect import Dialect, Handler, Key, Request
 from gateway.ocpp.fields import required, seconds, stamp, table, tables, text, whole
 from gateway.ocpp.frames import CallError, Payload
@@ -29,10 +29,8 @@ KINDS: dict[str, Literal["start", "stop"]] = {"started": "start", "ended": "stop
 FIXED_REPLIES: dict[str, Payload] = {
     "ClearedChargingLimit": {},
     "DataTransfer": {"status": "UnknownVendorId"},
-    "FirmwareStatusNotification": {},
     "Get15118EVCertificate": {"status": "Failed", "exiResponse": ""},
     "GetCertificateStatus": {"status": "Failed"},
-    "LogStatusNotification": {},
     "NotifyChargingLimit": {},
     "NotifyCustomerInformation": {},
     "NotifyDisplayMessages": {},
@@ -81,7 +79,9 @@ class Ocpp2(Dialect):
         handlers: dict[str, Handler] = {
             "Authorize": self._authorize,
             "BootNotification": self._boot,
+            "FirmwareStatusNotification": self._progress("firmware"),
             "Heartbeat": self._heartbeat,
+            "LogStatusNotification": self._progress("logs"),
             "MeterValues": self._meter,
             "NotifyEVChargingNeeds": self._needs,
             "NotifyEVChargingSchedule": self._schedule,
@@ -229,6 +229,13 @@ class Ocpp2(Dialect):
             "operationalStatus": "Operative" if command.available else "Inoperative",
             **({"evse": {"id": connector}} if connector else {}),
         }
+
+    def upkeep(self, job: Upkeep, url: str, now_s: float) -> Request:
+        request: Payload = {"requestId": secrets.randbelow(2**31 - 1) + 1}
+        if job == "logs":
+            return "GetLog", request | {"logType": "DiagnosticsLog", "log": {"remoteLocation": url}}
+        firmware = {"location": url, "retrieveDateTime": stamp(now_s)}
+        return "UpdateFirmware", request | {"firmware": firmware}
 
 
 # Component.Variable, with an EVSE after the first or an instance after the second in brackets.

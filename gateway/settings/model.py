@@ -59,6 +59,7 @@ class SiteSettings(Section):
     state_dir: Folder = Path("state")
     volts: Annotated[float, Field(ge=90, le=480)] = 230
     history_days: Positive = 30
+    mode: Literal["control", "watch"] = "control"
     trust_clock: bool = False
     log_format: Literal["text", "json"] = "text"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -275,6 +276,10 @@ class Settings(Section):
     @property
     def objective(self) -> dict[Objective, float]:
         return self.planner.objective or {"fuel" if self.gensets else "flatten": 1.0}
+
+    @property
+    def watching(self) -> bool:
+        return self.site.mode == "watch"
 
     @property
     def follows_sets(self) -> bool:

@@ -6,6 +6,7 @@ from typing_extensions import TypedDict
 
 from gateway.common.secrecy import mask_tag
 from gateway.core.model.charger import Connector
+from gateway.core.model.commands import NotFoundError
 from gateway.core.model.schedule import PROFILE_SLOTS, SLOT_S, slot_of
 from gateway.core.view import SiteView
 from gateway.ocpp.trace import Trace
@@ -52,6 +53,23 @@ class ConnectorDetail(ConnectorRow):
     meter_age_s: float | None
     schedule: Schedule
     messages: list[Frame]
+
+
+def report_text(site: SiteView, connector: Connector, now_s: float) -> str:
+    """The last test of the connector, for the installer's file."""
+    if (test := connector_state(site, connector, now_s)["test"]) is None:
+        raise NotFoundError("that connector has not been tested")
+    learned = connector.charger.capabilities
+    lines = [
+        f"Test of {connector.name} at {site.settings.site.name}: {test['state']}",
+        test["started"],
+        " ".join([f"OCPP {learned.protocol}", *filter(None, learned.identity.values())]),
+        "",
+        *test["findings"],
+        "",
+        *(["To change:", *test["advice"]] if test["advice"] else ["No setting needs to change."]),
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def connector_row(site: SiteView, connector: Connector, now_s: float) -> ConnectorRow:

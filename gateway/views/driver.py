@@ -62,7 +62,7 @@ def driver_state(site: SiteView, connector: Connector, now_s: float) -> DriverSt
         "timezone": site.settings.site.timezone,
         "charger": connector.charger.id,
         "connector": connector.number,
-        "offers_v2g": connector.charger.may_discharge,
+        "offers_v2g": connector.may_discharge,
         "reason": {"code": why.code, "subject": why.subject, "text": why.text},
         "session": _session(site, connector, now_s),
     }

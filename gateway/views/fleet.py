@@ -16,7 +16,7 @@ from gateway.views.reasons import reason
 Activity = Literal["charging", "feeding", "waiting", "held", "done", "free", "trouble", "offline"]
 ACTIVITIES: tuple[Activity, ...] = get_args(Activity)
 _REASONS: dict[Activity, str] = {
-    "charging": "charging now unplanned",
+    "charging": "charging now unplanned watching testing",
     "feeding": "discharging",
     "held": "frequency blind station operator supply",
     "done": "done full",

@@ -27,7 +27,8 @@ def shortfall_kwh(site: SiteView, connector: Connector, now_s: float) -> float:
     if need is None or need.open_ended or need.departure_source not in ("driver", "car"):
         return 0.0
     remaining = to_go_kwh(site, connector)
-    planned_kwh = 0.0 if connector.planned_a is None else min(connector.shortfall_kwh, remaining)
+    unplanned = connector.planned_a is None or site.settings.watching
+    planned_kwh = 0.0 if unplanned else min(connector.shortfall_kwh, remaining)
     hours = max(need.departure_s - now_s, 0) / 3600
     missing_kwh = max(planned_kwh, remaining - most_kw(connector) * hours)
     return missing_kwh if missing_kwh >= NOTICEABLE_KWH else 0.0
@@ -54,6 +55,9 @@ def ready_s(site: SiteView, connector: Connector, now_s: float) -> float | None:
     if (need := connector.need) is None or shortfall_kwh(site, connector, now_s):
         return None
     remaining, ready_at_s = to_go_kwh(site, connector), None
+    if site.settings.watching:
+        kw = min(connector.limit_a, connector.car_max_a) * connector.kw_per_amp
+        return now_s + remaining / kw * 3600 if kw > 0 else None
     amps, slot = expected_a(site, connector, now_s), slot_of(now_s)
     if not remaining and min(amps, default=0) >= 0:
         return now_s

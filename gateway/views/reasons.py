@@ -15,6 +15,8 @@ TEXTS = {
     "replug": "the session has ended; the car needs a replug",
     "idle": "no car",
     "unauthorized": "the tag is not on the list",
+    "watching": "watching only; control would give it {subject} A now",
+    "testing": "being tested",
     "disobedient": "it draws more than its limit",
     "full": "the car is full",
     "waking": "trying to wake the car",
@@ -63,6 +65,12 @@ def reason(site: SiteView, connector: Connector, now_s: float) -> Reason:
         return Reason("replug" if status == "Finishing" else "idle")
     if not session.authorized:
         return Reason("unauthorized")
+    if site.settings.watching and not session.rest:
+        age = max(slot_of(now_s) - connector.target.slot, 0)
+        would_a = (connector.planned_a or [])[age : age + 1]
+        return Reason("watching", str(would_a[0] if would_a else 0))
+    if connector.dispatch.test:
+        return Reason("testing")
     if connector.exceeds:
         return Reason("disobedient")
     if connector.limit_a < 0:

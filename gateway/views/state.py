@@ -1,6 +1,7 @@
 """The present state: the island, the plan, each connector and the alarms."""
 
 from collections.abc import Iterable
+from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
 
@@ -39,6 +40,7 @@ def island_state(site: SiteView, now_s: float) -> Json:
         "running_kw": rounded(grid.running_kw),
         "allowed_ev_kw": rounded(grid.station.allowed_kw, 1),
         "shedding": grid.droop.shedding,
+        "mode": site.settings.site.mode,
         "limit": None
         if site.cap_kw(now_s) is None
         else {"ev_kw": grid.cap_kw, "until": iso(grid.cap_until_s)},
@@ -92,6 +94,11 @@ def connector_state(site: SiteView, connector: Connector, now_s: float) -> Json:
         "limit_a": connector.accepted_a_at(now_s),
         "reason": reason(site, connector, now_s).text,
         "profile_writes": connector.charger.capabilities.writes,
+        "upkeep": {
+            job: {"status": status, "time": iso(at_s)}
+            for job, (status, at_s) in connector.charger.upkeep.items()
+        },
+        "test": _test_state(connector),
         "session": None,
     }
     if session and need:
@@ -111,3 +118,12 @@ def connector_state(site: SiteView, connector: Connector, now_s: float) -> Json:
             "v2g": session.wish.v2g,
         }
     return state
+
+
+def _test_state(connector: Connector) -> Json | None:
+    if (report := connector.charger.capabilities.tests.get(connector.number)) is None:
+        return None
+    if report.state == "running" and connector.dispatch.test is None:
+        report = report.noting("The gateway stopped before the test had ended.", state="stopped")
+    shown = asdict(report)
+    return {"started": iso(shown.pop("started_s")), **shown}

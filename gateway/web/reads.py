@@ -10,7 +10,13 @@ from typing_extensions import TypedDict
 from gateway.core.model.charger import Connector
 from gateway.core.view import SiteView
 from gateway.store.export import parse_days, sessions_csv
-from gateway.views.charger import ConnectorDetail, ConnectorRow, connector_detail, connector_row
+from gateway.views.charger import (
+    ConnectorDetail,
+    ConnectorRow,
+    connector_detail,
+    connector_row,
+    report_text,
+)
 from gateway.views.fleet import Activity
 from gateway.views.load import Load
 from gateway.web.bodies import json_response
@@ -77,6 +83,18 @@ async def connectors(
     ]
     rows = await collect(connector_row(site, c, context.now()) for c in found[offset:][:limit])
     return json_response(Connectors(total=len(found), connectors=rows))
+
+
+@router.get(
+    "/chargers/{charger:path}/{connector:int}/test.txt",
+    response_class=Response,
+    responses={200: {"content": {"text/plain": {}}}},
+)
+async def test_report(context: TheContext, charger: str, connector: int) -> Response:
+    """The report of the connector's last test."""
+    text = report_text(context.site, context.site.connector(charger, connector), context.now())
+    headers = {"content-disposition": 'attachment; filename="charger-test.txt"'}
+    return Response(text.encode(errors="replace"), 200, headers, "text/plain")
 
 
 @router.get("/chargers/{charger:path}/{connector:int}", response_model=ConnectorDetail)

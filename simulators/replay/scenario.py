@@ -158,7 +158,7 @@ def _settings(site: Settings | None, zone: ZoneInfo, service: float | None) -> S
     drivers = {"accept_unknown_tags": True, "service": service or site.drivers.service}
     return site.model_copy(
         update={
-            "site": site.site.model_copy(update={"timezone": zone.key}),
+            "site": site.site.model_copy(update={"timezone": zone.key, "mode": "control"}),
             "drivers": site.drivers.model_copy(update=drivers),
         }
     )

@@ -8,6 +8,7 @@ from gateway.core.model import (
     capabilities,
     changes,
     charger,
+    charger_test,
     clock_skew,
     grid_state,
     limit,
@@ -49,7 +50,7 @@ ROOMS = {
         meter_record.MeterRecord,
     ],
     "planning": [site.Planner],
-    "guard": [parts.Dispatch],
+    "guard": [parts.Dispatch, charger_test.ChargerTest],
 }
 CONNECTOR = {
     **dict.fromkeys(("index", "profiles", "pilot", "supervision"), "chargers"),

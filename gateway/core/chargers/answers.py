@@ -65,8 +65,11 @@ def _take_clearing(connector: Connector, order: Order, outcome: Outcome) -> None
             learned.variants_tried = False
     elif order.purpose in profiles.purposes:
         profiles.purposes.remove(order.purpose)
-    if order.purpose == "transaction" and outcome is Outcome.ACCEPTED:
+    cleared = order.purpose if outcome is Outcome.ACCEPTED else None
+    if cleared == "transaction":
         profiles.transaction = Layer()
+    elif cleared and cleared == profiles.standing_purpose:
+        profiles.standing, profiles.standing_purpose = Layer(), None
 
 
 def _take_profile(

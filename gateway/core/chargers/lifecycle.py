@@ -6,7 +6,8 @@ from gateway.core.chargers.pilot import doubt_profiles
 from gateway.core.model.capabilities import Capabilities
 from gateway.core.model.changes import StoredCharger, StoredConnector
 from gateway.core.model.charger import Charger, Connector, LinkState
-from gateway.core.model.events import Abilities
+from gateway.core.model.charger_test import TestReport
+from gateway.core.model.events import Abilities, Upkeep
 from gateway.core.model.parts import Compliance, Outlet, Supervision, Urgency
 from gateway.core.model.site import Site
 from gateway.settings.model import Protocol
@@ -121,6 +122,17 @@ def take_abilities(site: Site, charger: Charger, abilities: Abilities) -> None:
 def take_meter_configured(site: Site, charger: Charger) -> None:
     charger.capabilities.meter_configured = True
     site.touch_charger(charger)
+
+
+def take_upkeep(site: Site, now_s: float, charger: Charger, job: Upkeep, status: str) -> None:
+    charger.upkeep[job] = (status, now_s)
+    site.changes.connectors.update(dict.fromkeys(charger.connectors.values()))
+
+
+def keep_report(site: Site, connector: Connector, report: TestReport) -> None:
+    connector.charger.capabilities.tests[connector.number] = report
+    site.changes.chargers[connector.charger.id] = connector.charger
+    site.changes.connectors[connector] = None
 
 
 def take_fatal_steps(site: Site, charger: Charger, counts: dict[str, int]) -> None:

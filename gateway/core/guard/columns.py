@@ -87,7 +87,7 @@ class _Session:
     uncontrolled: Flags
     """No kind of profile holds it."""
     waits: Flags
-    """For a plan, or for its charger's queue to drain."""
+    """For a plan, for its charger's queue to drain, or for a test to end."""
     lowered_s: Floats
     moved_s: Floats
     """When its power last changed, or is about to, by its limit or its own word."""
@@ -178,7 +178,7 @@ class Columns(_Charger, _Session):
         meter, order, dispatch = connector.meter, pilot.order, connector.dispatch
         session, need = connector.session, connector.need
         self.revision += 1
-        free = charger.ready and order is None
+        free = charger.ready and order is None and dispatch.test is None
         general = (
             max(charger.retry_s, pilot.refused_until_s) if free else math.inf,
             steerable,
@@ -231,7 +231,9 @@ class Columns(_Charger, _Session):
             connector.exceeds,
             connector.max_periods == 1 and connector.profiles.transaction.accepted is not None,
             purpose is None,
-            connector.awaits_plan(now_s) or now_s < connector.car.backlog_until_s,
+            bool(dispatch.test)
+            or connector.awaits_plan(now_s)
+            or now_s < connector.car.backlog_until_s,
             pilot.lowered_s,
             max(pilot.lowered_s, pilot.raised_s, connector.car.suspended_s),
             pilot.raised_s + min(RESPONSE_S, site.settle_s(charger)),

@@ -37,6 +37,9 @@ def exposure(connector: Connector, slot: int, *, steerable: bool) -> NDArray[np.
             amps[:2, :, 0] = connector.max_a
         elif pilot.falling_a:
             amps[HELD, :, 0] = np.maximum(amps[HELD, :, 0], pilot.falling_a)
+    if test := dispatch.test:
+        kept = amps[HELD, :, : max(test.end_slot - slot, 0)]
+        np.maximum(kept, test.high_a, out=kept)
     if not steerable:
         amps[AIMED] = amps[FIXED] = amps[HELD]
     elif charger.standing_purpose:

@@ -10,6 +10,7 @@ from gateway.core.grid.topology import WORST
 from gateway.core.guard.defaults import Defaults
 from gateway.core.guard.dispatch import BY_SETS, UNLIMITED, Shares, dispatch
 from gateway.core.guard.fuel import Staircase
+from gateway.core.guard.handback import Handback
 from gateway.core.guard.ledger import AIMED, FIXED, HELD
 from gateway.core.guard.loads import Loads
 from gateway.core.guard.moves import Moves, choose_moves
@@ -34,8 +35,11 @@ class Guard:
     def __init__(self, site: Site, limits: Limits, now_s: float) -> None:
         self._site, self._limits, self.review = site, limits, Review(site, limits, now_s)
         self.columns, self.ledger = self.review.columns, self.review.ledger
-        self.defaults, self._orders = Defaults(site, self.ledger), Orders(site, self.review)
+        self.defaults, self.orders = Defaults(site, self.ledger), Orders(site, self.review)
         self._staircase = Staircase(site, self.columns)
+        self._handback = (
+            Handback(site, self.review, self.orders) if site.settings.watching else None
+        )
         self._steady = np.zeros(len(site.connectors), bool)
         self.cutting = False
         """Cuts are left over for the next pass."""
@@ -53,6 +57,10 @@ class Guard:
 
     def run(self, now_s: float) -> list[Order]:
         site, review, columns, ledger = self._site, self.review, self.columns, self.ledger
+        if self._handback:
+            review.unattended.clear()
+            self._poll(now_s)
+            return self._handback.run(now_s)
         if self._is_idle(now_s):
             self._poll(now_s)
             return []
@@ -147,7 +155,7 @@ class Guard:
         return not feeds and bool(((room == was) | (needed <= np.minimum(room, was))).all())
 
     def _send(self, now_s: float, moves: Moves, default_a: Amps) -> list[Order]:
-        site, review, columns, drafter = self._site, self.review, self.columns, self._orders
+        site, review, columns, drafter = self._site, self.review, self.columns, self.orders
         mend = columns.occupied & self.ledger.to_mend(np.maximum(self.defaults.amps, self._claim_a))
         change, cut, safety, first = moves.change, moves.cut, moves.cut, []
         self._unsettled |= bool(mend.any())
@@ -190,7 +198,7 @@ class Guard:
         return orders
 
     def _order_for(self, connector: Connector, now_s: float, ask: Ask) -> Order | None:
-        drafter, order = self._orders, None
+        drafter, order = self.orders, None
         if ask.forced:
             order = drafter.for_session(connector, now_s, ask)
         if order := order or drafter.for_upkeep(connector, now_s, ask.default_a):
@@ -220,7 +228,7 @@ class Guard:
             if (
                 beyond := (size_kw > 0) & (size_kw.cumsum() > ramp.free_kw(now_s, rising=rising))
             ).any():
-                within[cars[beyond]], self._orders.deferred = False, True
+                within[cars[beyond]], self.orders.deferred = False, True
         return within
 
     def _poll(self, now_s: float) -> None:
@@ -238,7 +246,7 @@ class Guard:
             self._site.connectors[i] for i in chosen.nonzero()[0][:SHEDS_PER_PASS].tolist()
         )
         return [
-            self._orders.shed(connector, now_s)
+            self.orders.shed(connector, now_s)
             for connector in connectors
             if connector.purpose == "transaction" and not being_cleared(connector.charger)
         ]
@@ -251,7 +259,7 @@ class Guard:
             other = self._limits.running_sets if row == BY_SETS else None
             connector.dispatch.limited_by = self._limits.rows[row] if row >= 0 else other
             if connector.session:
-                self._orders.set_urgency(connector, max(connector.dispatch.urgency, Urgency.PROMPT))
+                self.orders.set_urgency(connector, max(connector.dispatch.urgency, Urgency.PROMPT))
                 self._site.changes.connectors[connector] = None
         for index in (shares.claim_a != self._claim_a).nonzero()[0].tolist():
             connectors[index].dispatch.claim_a = int(shares.claim_a[index])

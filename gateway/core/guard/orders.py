@@ -95,7 +95,7 @@ class Orders:
         """Stop the car, with no draft."""
         slot, dispatch = self._ledger.slot, connector.dispatch
         dispatch.urgency, dispatch.sent_s, dispatch.incomplete = Urgency.PROMPT, now_s, True
-        return self._issue(
+        return self.issue(
             connector, now_s, "transaction", Schedule(((slot, 0),), slot + PROFILE_SLOTS)
         )
 
@@ -105,7 +105,7 @@ class Orders:
         if (purpose := connector.purpose) is None:
             return None
         if rival := connector.pilot.rival:
-            return self._issue(connector, now_s, rival[0], None, rival_at=rival[1])
+            return self.issue(connector, now_s, rival[0], None, rival_at=rival[1])
         target_a, forced, change, ramp = ask.amps, ask.forced, ask.change, self._review.ramp
         offered_a = connector.accepted_a_at(now_s) if ramp.binds else 0
         if ramp.binds and not ask.safety:
@@ -181,15 +181,22 @@ class Orders:
         )
         if raises:
             dispatch.raise_sent_s = now_s
-        return self._issue(connector, now_s, purpose, schedule, overshoots=overshoots and raises)
+        return self.issue(connector, now_s, purpose, schedule, overshoots=overshoots and raises)
+
+    def draft_test(self, connector: Connector, now_s: float, amps: list[int]) -> Schedule:
+        """These currents first, and then the plan, so that the car is charged if we die."""
+        ask = Ask(amps[0], connector.dispatch.default_a, *[False] * 5)
+        draft = self._draft(connector, now_s, ask, self._room_a(connector, session=True))
+        draft.wanted_a[: len(amps)] = amps
+        return draft_schedule(connector, now_s, draft)
 
     def for_upkeep(self, connector: Connector, now_s: float, default_a: int) -> Order | None:
         """Clear another system's profiles, keep the default in place, and remove our own strays."""
         charger, profiles, dispatch = connector.charger, connector.profiles, connector.dispatch
         if not charger.capabilities.commissioned and self._clearable(charger):
-            return self._issue(connector, now_s, None, None) if connector.number == 1 else None
+            return self.issue(connector, now_s, None, None) if connector.number == 1 else None
         if rival := connector.pilot.rival:
-            return self._issue(connector, now_s, rival[0], None, rival_at=rival[1])
+            return self.issue(connector, now_s, rival[0], None, rival_at=rival[1])
         standing, purpose = profiles.standing, charger.standing_purpose
         settled = (
             standing.accepted and not standing.doubtful and profiles.standing_purpose == purpose
@@ -201,7 +208,7 @@ class Orders:
             if held_a is None or held_a > default_a or (held_a < default_a and may_raise):
                 amps = default_a if self._room_a(connector, session=False).min() >= default_a else 0
                 if amps != held_a:
-                    return self._issue(
+                    return self.issue(
                         connector, now_s, purpose, Schedule(((self._ledger.slot, amps),))
                     )
                 dispatch.quiet_until_s = now_s + RAISE_GAP_S
@@ -210,7 +217,7 @@ class Orders:
         if settled:
             for stray in profiles.purposes:
                 if stray not in (purpose, controlling):
-                    return self._issue(connector, now_s, stray, None)
+                    return self.issue(connector, now_s, stray, None)
         return None
 
     def _draft(self, connector: Connector, now_s: float, ask: Ask, room_a: Amps) -> Draft:
@@ -264,7 +271,7 @@ class Orders:
             self._ledger.spare_a(c) >= total_a for c in connectors
         )
 
-    def _issue(
+    def issue(
         self,
         connector: Connector,
         now_s: float,

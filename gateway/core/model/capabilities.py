@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from gateway.core.model.charger_test import TestReport
 from gateway.core.model.clock_skew import ClockSkew
 from gateway.core.model.events import Unit
 from gateway.settings.model import Protocol, Purpose
@@ -49,6 +50,8 @@ class Capabilities:
     fatal_steps: dict[str, int] = field(default_factory=dict)
     """How often each step of set-up came just before a lost link."""
     writes: int = 0
+    tests: dict[int, TestReport] = field(default_factory=dict)
+    """The last of each connector."""
 
     def failure(self, purpose: Purpose) -> Failure | None:
         return self.failed[purpose][0] if purpose in self.failed else None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gateway.core.model.capabilities import Capabilities
-from gateway.core.model.events import Refusal, Unit
+from gateway.core.model.events import Refusal, Unit, Upkeep
 from gateway.core.model.parts import (
     Car,
     Compliance,
@@ -82,6 +82,8 @@ class Charger:
     booted_s: float = 0.0
     status: str = "Unknown"
     error: str | None = None
+    upkeep: dict[Upkeep, tuple[str, float]] = field(default_factory=dict)
+    """How each job last stood, in the charger's word, and when."""
     mentioned: int = 0
     """The highest connector that it has called Available."""
 
@@ -328,6 +330,7 @@ class Connector:
             and (pilot.order is None or now_s - pilot.order.issued_s < OVERDUE_S)
             and now_s >= pilot.refused_until_s
             and self.purpose is not None
+            and self.dispatch.test is None
         )
 
     def offered_a(self, at_s: float) -> int:

@@ -19,6 +19,8 @@ class ClockSkew:
     """How far behind it is known to run; negative if ahead."""
     seen_s: float = 0.0
     seen_lag_s: float = 0.0
+    last_lag_s: float = 0.0
+    """Of the last stamp, however small."""
     wrong_s: float | None = None
     """When it was last seen wrong, until it has been right for long enough."""
 
@@ -28,7 +30,7 @@ class ClockSkew:
 
     def observe(self, stamp_s: float, now_s: float) -> None:
         """Judge the clock by a stamp. A queue's lag shrinks as it drains; a slow clock's stays."""
-        lag_s = now_s - stamp_s
+        lag_s = self.last_lag_s = now_s - stamp_s
         if abs(lag_s) <= HANDOVER_S:
             self.lag_s = self.seen_lag_s = 0.0
         elif lag_s < -HANDOVER_S or lag_s > ANCIENT_S:

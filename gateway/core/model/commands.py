@@ -1,5 +1,6 @@
 """What drivers, the operator and a forecaster may send, by MQTT or over HTTP."""
 
+import re
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
@@ -11,6 +12,13 @@ def _in_range(time: AwareDatetime) -> AwareDatetime:
     if not 1971 <= time.year <= 2999:
         raise ValueError("the year is out of range")
     return time
+
+
+def _file_url(url: str) -> str:
+    """The charger fetches it; we never do."""
+    if not re.fullmatch(r"(?i)(https?|ftps?|sftp)://[!-~]+", url):
+        raise ValueError("give an http, https, ftp, ftps or sftp address, in ASCII with no spaces")
+    return url
 
 
 Time = Annotated[AwareDatetime, AfterValidator(_in_range)]
@@ -67,6 +75,9 @@ class Operate(Command):
         "get_configuration",
         "change_configuration",
         "relearn",
+        "test",
+        "update_firmware",
+        "get_logs",
     ]
     tag: Annotated[str, Field(min_length=1, max_length=20)] | None = None
     hard: bool = False
@@ -76,6 +87,8 @@ class Operate(Command):
     ) = None
     key: Annotated[str, Field(min_length=1, max_length=101)] | None = None
     value: Annotated[str, Field(max_length=500)] | None = None
+    url: Annotated[str, Field(max_length=512), AfterValidator(_file_url)] | None = None
+    cancel: bool = False
 
 
 class CommandError(Exception):

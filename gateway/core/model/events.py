@@ -11,6 +11,7 @@ from gateway.core.model.schedule import Schedule
 from gateway.settings.model import Purpose
 
 Unit = Literal["A", "W"]
+Upkeep = Literal["firmware", "logs"]
 TOTAL = ""
 # Profile ids above this still fit in 32 bits.
 MOST_RESERVED_IDS = 2**31 - 100

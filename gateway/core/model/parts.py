@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import Enum, IntEnum, StrEnum, auto
 from typing import Literal, NamedTuple
 
+from gateway.core.model.charger_test import ChargerTest
 from gateway.core.model.events import CarNeeds, Order
 from gateway.core.model.limit import Limit
 from gateway.core.model.power import PowerMeter
@@ -224,3 +225,4 @@ class Dispatch:
     claim_a: int = 0
     """For a limit with no end: the current that other cars' schedules must leave it."""
     default_a: int = 0
+    test: ChargerTest | None = None

@@ -103,7 +103,7 @@ def describe_car(
         connector.pressed_by_limit,
         connector.charger.settings.supply,
         kw_per_amp,
-        1 if session.phases else connector.charger.settings.phases,
+        1 if session.phases else connector.charger.phases,
         min_a,
         max_a,
         connector.limit_a,

@@ -142,7 +142,9 @@ def assume_energy(site: Site, connector: Connector, session: Session, now_s: flo
 
 def watch_rest(site: Site, connector: Connector, session: Session, now_s: float) -> None:
     if session.rest == "waking":
-        if connector.limit_a == 0 and now_s - connector.pilot.lowered_s >= WAKE_PAUSE_S:
+        if site.settings.watching:
+            _rest(site, connector, session, now_s, "asleep")
+        elif connector.limit_a == 0 and now_s - connector.pilot.lowered_s >= WAKE_PAUSE_S:
             session.woken_kwh, session.least_a = session.energy_kwh, max(session.least_a, WAKE_A)
             connector.car.drew_at_resume = None
             _rest(site, connector, session, now_s, None)
@@ -176,7 +178,7 @@ def _kind_of_rest(site: Site, connector: Connector, session: Session, need: Need
     believed = car.stopped_itself and (in_vain or _patience_s(connector, session) < STILL_S)
     if (session.soc or 0) >= FULL_SOC or believed or (connector.drew and content and charged):
         return "full"
-    return "asleep" if in_vain else "waking"
+    return "asleep" if in_vain or site.settings.watching else "waking"
 
 
 def _patience_s(connector: Connector, session: Session) -> float:

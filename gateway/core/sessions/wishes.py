@@ -44,7 +44,7 @@ def take_car_needs(site: Site, now_s: float, connector: Connector, needs: CarNee
         needs.departure_s = None
     if (session := connector.session) is None:
         connector.outlet.early_needs = needs
-        return True
+        return not site.settings.watching
     if needs.energy_kwh is not None:
         needs.energy_kwh += net_kwh(site, session)
     if needs.spare_kwh is not None:
@@ -66,7 +66,7 @@ def take_car_needs(site: Site, now_s: float, connector: Connector, needs: CarNee
     forget_refusals(connector.charger)
     excuse_tx_refusal(connector.charger)
     _reassess(site, now_s, connector, session, "car")
-    return connector.purpose == "transaction"
+    return connector.purpose == "transaction" and not site.settings.watching
 
 
 def drop_discharge(site: Site, now_s: float, connector: Connector) -> None:

@@ -9,9 +9,10 @@ const SOURCES = { driver: "the driver says", car: "the car says", habit: "from h
 const WARNINGS = {
   stop: "Stop the session at",
   reset: "Restart the whole charger of",
+  update_firmware: "Install new firmware on the whole charger of",
   relearn: "Forget what has been learned about the charger of",
 };
-const WHOLE_CHARGER = ["reset", "get_configuration", "change_configuration", "relearn"];
+const WHOLE_CHARGER = ["reset", "get_configuration", "change_configuration", "relearn", "update_firmware", "get_logs"];
 const dialog = $("#charger");
 let name = null, refresh;
 
@@ -23,7 +24,7 @@ function route(connector) {
 export async function openCharger(wanted) {
   name = wanted;
   fill("#charger-name", name);
-  for (const part of ["#why", "#facts", "#messages", "#outcome", "#values", "#link"]) $(part).replaceChildren();
+  for (const part of ["#why", "#facts", "#messages", "#outcome", "#values", "#link", "#test"]) $(part).replaceChildren();
   for (const form of dialog.querySelectorAll("form")) form.reset();
   $("#schedule").style.visibility = "hidden";
   dialog.showModal();
@@ -49,6 +50,7 @@ export function startCharger() {
     const reading = action === "get_configuration";
     operate({ action, key: key || null, value: reading ? null : value }, reading ? "Read" : "Change");
   });
+  onSubmit("#upkeep", ({ action, url }) => operate({ action, url }, action === "get_logs" ? "Upload the logs" : "Update"));
   onSubmit("#wish", ({ departure, energy }) => {
     const wish = { mode: "smart" };
     if (departure) wish.departure = iso(fromLocal(departure));
@@ -93,9 +95,21 @@ function showLink({ url, qr, charger }) {
   );
 }
 
+function showTest(test) {
+  const tone = { passed: "good", failed: "bad" }[test?.state] ?? "dim";
+  fill("#test", test && [
+    el("h3", null, `Test of ${moment(seconds(test.started))}: `, el(`span.${tone}`, null, test.state)),
+    el("ul", null, test.findings.map((text) => el("li", null, text)), test.advice.map((text) => el("li.bad", null, text))),
+    test.state === "running"
+      ? el("button", { "data-key": "cancel", "data-command": '{"action": "test", "cancel": true}' }, "Cancel the test")
+      : el("a.button", { "data-key": "report", href: `${route()}/test.txt` }, "Download the report"),
+  ]);
+}
+
 function show(detail) {
   const { state, identity } = detail, session = state.session;
   const noted = (text, note) => [text, note && el("span.dim.small", null, note)];
+  const progress = (job) => job && noted(job.status, moment(seconds(job.time)));
   const facts = {
     Measured: state.power_kw != null && noted(`${number(state.power_kw, 1)} kW`, detail.meter_age_s != null && `${age(detail.meter_age_s)} ago`),
     "Accepted limit": `${number(state.limit_a)} A of ${detail.max_a} A`,
@@ -108,10 +122,13 @@ function show(detail) {
     Session: session && noted(`${session.id}, since ${moment(seconds(session.started))}`, detail.tag && `tag ${detail.tag}`),
     Status: state.status,
     Supply: detail.supply,
+    Firmware: progress(state.upkeep.firmware),
+    Logs: progress(state.upkeep.logs),
     Charger: detail.protocol && noted(`OCPP ${detail.protocol}`, Object.values(identity).filter(Boolean).join(" · ")),
   };
   fill("#why", activityPill(detail.activity), el("b", null, sentence(state.reason)));
   fill("#facts", Object.entries(facts).map(([term, value]) => value && el("div", null, el("dt.dim.small", null, term), el("dd", null, value))));
+  showTest(state.test);
   $("#configure [name=key]").placeholder = detail.protocol === "1.6" ? "empty reads all" : "Component.Variable";
   for (const node of dialog.querySelectorAll("[data-needs]")) node.hidden = (node.dataset.needs === "car") !== Boolean(session);
   drawSchedule($("#schedule"), detail).then(() => ($("#schedule").style.visibility = ""));

@@ -85,6 +85,11 @@ $("#reset-shed").addEventListener("click", () => {
     api("/api/shed/reset", {}).then(refresh, (error) => alert(sentence(error.message)));
   }
 });
+$("#reset-running").addEventListener("click", () => {
+  if (confirm("Forget the last rating of the sets running? Until the next reading, only max_load_kw limits the cars.")) {
+    api("/api/running/reset", {}).then(refresh, (error) => alert(sentence(error.message)));
+  }
+});
 onClick("close", (_, button) => button.closest("dialog").close());
 onClick("copy", (_, button) => {
   // The clipboard's newer interface is missing on plain HTTP.

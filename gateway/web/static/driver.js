@@ -94,7 +94,7 @@ function verdict(words) {
     guessed ? "accent" : "cars",
     el("p.dim", null, guessed ? words.likelyAt : words.readyAt),
     headline(el("b", null, hhmm(ready)), ` ${dayName(ready, words)}`),
-    untold ? note(words.guess) : why,
+    untold && reason.code !== "watching" ? note(words.guess) : why,
   ];
 }
 

@@ -16,7 +16,7 @@ export const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? 
 export const pill = (tone, text, attributes) =>
   el(attributes?.href ? "a.pill" : "span.pill", { style: `--tone: var(--${tone})`, ...attributes }, text);
 
-export function showHeader({ site, health, alarm_count, island }) {
+export function showHeader({ site, health, alarm_count, alarms, island }) {
   document.title = `${alarm_count ? `(${alarm_count}) ` : ""}${site}`;
   fill("#site", site);
   fill("#clock", `${format(clock.now, { weekday: "short", day: "numeric", month: "short" })}, ${hhmm(clock.now)} · ${clock.zone}`);
@@ -25,12 +25,14 @@ export function showHeader({ site, health, alarm_count, island }) {
       .filter((part) => health[part] !== "ok")
       .map((part) => pill(health[part].match(/^co/) ? "warn" : "bad", `${part} ${health[part]}`)),
     island.stale && pill("bad", "no station reading"),
-    island.shedding && pill("bad", "shed for low frequency"),
+    island.shedding && island.mode === "control" && pill("bad", "shed for low frequency"),
     island.limit && pill("warn", `cars capped at ${number(island.limit.ev_kw)} kW`),
     alarm_count > 0 && pill("bad", plural(alarm_count, "alarm"), { href: "#alarms-title" }),
   ];
   fill("#health", pills.some(Boolean) ? pills : pill("cars", "all well"));
   $("#reset-shed").hidden = !island.shedding;
+  $("#reset-running").hidden = !alarms.some(({ kind, subject }) => kind === "stale" && subject === "running_kw");
+  $("#watching").hidden = island.mode !== "watch";
 }
 
 const tile = (id, value, unit, ...notes) =>
