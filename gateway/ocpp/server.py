@@ -69,7 +69,7 @@ class _Caller(Socket):
             # One that says nothing at all is only a probe of the port.
             if self.heard and self.request is None:
                 self._failed(self, "not an HTTP request; check ws:// against wss://")
-            elif error := self.protocol.handshake_exc:
+            elif self.heard and (error := self.protocol.handshake_exc):
                 # The value of a header could be a secret, so only its name is shown.
                 name = f" ({error.name})" if isinstance(error, InvalidHeader) else ""
                 self._failed(self, f"a bad WebSocket handshake{name}")

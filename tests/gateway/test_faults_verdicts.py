@@ -237,8 +237,12 @@ async def test_a_sloppy_handshake_is_let_in_and_a_failed_one_is_listed(rig, chan
 
 async def test_a_caller_that_speaks_no_http_is_listed_by_its_address(rig):
     await rig.start()
+    _, probe = await asyncio.open_connection("127.0.0.1", rig.daemon.ocpp_port)
+    probe.close()
+    await rig.settle()
     _, refused = await knock(rig, b"\x16\x03\x01 a TLS hello\r\n\r\n")
     assert "wss://" in refused["(no id) 127.0.0.1"]
+    assert rig.counts["ocpp_refused"] == 1, "a probe that says nothing is no charger"
 
 
 @pytest.mark.parametrize("knows_it", [True, False])
