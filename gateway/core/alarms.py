@@ -80,13 +80,15 @@ def _island(site: Site, now_s: float) -> Found:
     for name, signal in site.signals.items():
         if signal.fresh(now_s) is not None or name not in effects:
             continue
-        optional = name in ("running_kw", "frequency_hz") and not signal.settings.topics
+        optional = name in ("running_kw", "frequency_hz") and not signal.settings.mapped
         held = name == "running_kw" and grid.running_kw is not None
         waited = now_s - site.started_s > signal.settings.max_age_s
         if signal.fault:
             yield "implausible", name, f"{METER_FAULTS[signal.fault]}. {effects[name]}"
         elif signal.at_s > 0 or (waited and (held or signal.unusable or not optional)):
             received = f" What came was {signal.unusable}." if signal.unusable else ""
+            if polled := site.reported.get(("stale", name)):
+                received = f" {polled}"
             yield "stale", name, effects[name] + received
     if grid.station.cut_s is not None:
         yield "overload", "The power station", ""

@@ -1,11 +1,8 @@
 """The MQTT client. It reconnects for ever, and charging never waits for it."""
 
 import asyncio
-import logging
-import secrets
-import socket
-import ssl
 from contextlib import suppress
+from hashlib import sha256
 from typing import Any
 
 import aiomqtt
@@ -15,15 +12,12 @@ from gateway.commands.router import TOPICS, CommandRouter
 from gateway.common.runtime import Runtime
 from gateway.core.model.changes import Changes
 from gateway.core.model.commands import CommandError
+from gateway.mqtt.client import new_client, tls_context
 from gateway.mqtt.inputs import Inputs
+from gateway.mqtt.leftovers import retained_topics
 from gateway.mqtt.outputs import Outputs
 from gateway.ocpp.admission import Admission
 from gateway.settings.fields import HostPort
-from gateway.settings.model import MqttSettings
-from readers.errors import InputError
-
-quiet = logging.getLogger("islecharge.mqtt")
-quiet.setLevel(logging.CRITICAL)
 
 # These pace the processor and the network, so they are real seconds whatever the site's clock.
 RETRY_S = (0.2, 0.5, 1, 2, 3)
@@ -31,13 +25,6 @@ SWEEP_GAP_S = 0.2
 PUBLISHES_PER_BREATH = 25
 BREATH_S = 0.02
 MAX_COMMANDS_UNDER_WAY = 10_000
-
-
-def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
-    try:
-        return ssl.create_default_context(cafile=settings.ca) if settings.tls else None
-    except OSError as error:
-        raise InputError(f"mqtt.ca cannot be used ({error}); give a PEM file") from None
 
 
 class Bridge:
@@ -50,6 +37,7 @@ class Bridge:
         self._client: aiomqtt.Client | None = None
         self._due = asyncio.Event()
         self._under_way = 0
+        self._signed_off = False
         self._kept_alive_s: dict[str, float] = {}
         self.online = asyncio.Event()
         runtime.followers.append(self._follow)
@@ -81,6 +69,7 @@ class Bridge:
 
     async def sign_off(self) -> None:
         """A clean disconnect does not send the will."""
+        self._signed_off = True
         if client := self._client:
             with suppress(aiomqtt.MqttError):
                 await client.publish(self._topic("status"), "offline", 1, True, timeout=1)
@@ -93,22 +82,13 @@ class Bridge:
             self._due.set()
 
     async def _session(self, broker: HostPort) -> None:
-        settings = self._settings
-        async with aiomqtt.Client(
-            broker.host,
-            broker.port,
-            identifier=f"islecharge-{secrets.token_hex(4)}",
-            username=settings.username or ("islecharge" if settings.password else None),
-            password=settings.password.get_secret_value() if settings.password else None,
-            tls_context=self._tls,
-            will=aiomqtt.Will(self._topic("status"), "offline", qos=1, retain=True),
-            keepalive=15,
-            timeout=10,
-            max_queued_incoming_messages=50_000,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            logger=quiet,
-        ) as client:
-            topics = self._inputs.topics | {self._topic(t) for t in (*TOPICS, "in/forecast")}
+        will = aiomqtt.Will(self._topic("status"), "offline", qos=1, retain=True)
+        # With the same id, the broker ends a connection that only we know to be dead, and its will
+        # cannot land later. Every broker takes an id of 23 characters.
+        identifier = f"islecharge-{sha256(self._settings.prefix.encode()).hexdigest()[:12]}"
+        async with new_client(self._settings, broker, self._tls, identifier, will) as client:
+            own = (*TOPICS, "in/forecast", "status")
+            topics = self._inputs.topics | {self._topic(name) for name in own}
             await client.subscribe([(topic, 1) for topic in sorted(topics)])
             await client.publish(self._topic("status"), "online", qos=1, retain=True)
             self._client, self._kept_alive_s = client, {}
@@ -120,8 +100,23 @@ class Bridge:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._publish(client))
                 tasks.create_task(self._keep_meters_alive(client))
+                if not self._settings.embedded:  # which retains nothing from before our start
+                    tasks.create_task(self._clear_leftovers(broker))
                 async for message in client.messages:
-                    self._take(message)
+                    if message.topic.value != self._topic("status"):
+                        self._take(message)
+                    elif message.payload != b"online" and not message.retain:
+                        tasks.create_task(self._deny_offline(client))
+
+    async def _deny_offline(self, client: aiomqtt.Client) -> None:
+        """An earlier connection's will has landed."""
+        if not self._signed_off:
+            await client.publish(self._topic("status"), "online", qos=1, retain=True)
+
+    async def _clear_leftovers(self, broker: HostPort) -> None:
+        client = new_client(self._settings, broker, self._tls)
+        self._outputs.found(await retained_topics(client, self._site.settings.mqtt))
+        self._due.set()
 
     def _take(self, message: aiomqtt.Message) -> None:
         runtime, topic = self._runtime, message.topic.value

@@ -125,6 +125,8 @@ class Need(NamedTuple):
     floor_soc: float = 0.0
     reserve_kwh: float = 0.0
     """The energy may turn out larger by this much, so time is left for it."""
+    tops_up: bool = False
+    """The stated energy is taken for an estimate, so the car is not stopped at it."""
 
 
 class Naming(Enum):
@@ -154,6 +156,8 @@ class Car:
     """The pilot's count of resumes when the car last drew."""
     proven_a: float = 0.0
     """The most that it has been seen to draw."""
+    top_a: float | None = None
+    """Its own limit, where that is a little less than the most that it is offered."""
     suspended_s: float = NEVER
     """When its charger last said that the car had stopped by itself."""
     stopped_itself: bool = False
@@ -173,6 +177,8 @@ class Pace(Enum):
     """A limit above it may prove too small, so it takes all the room that it is given."""
     AT_ONCE = auto()
     """The same, for a reason of its own."""
+    TRIAL = auto()
+    """The same, until a sample shows how much the car can draw."""
 
 
 class Target(NamedTuple):
