@@ -16,6 +16,7 @@ from websockets.exceptions import InvalidStatus
 from gateway.views.reasons import TEXTS
 from simulators.demo.run import run_demo
 from simulators.demo.scenario import Options
+from tests.gateway.peer import obedient
 from tests.web.support import PHONE, address, driver_route, get, until, with_a_night_valley
 
 MARKUP = '<img src=x onerror="alert(1)">'
@@ -183,3 +184,32 @@ async def test_a_greek_driver_consents_to_v2g_and_picks_a_time_in_the_sites_zone
     await web.post("/api/links/renew", json={})
     await page.reload()
     await expect(page.locator("#verdict")).to_contain_text("Ο σύνδεσμος δεν ισχύει")
+
+
+async def test_an_installer_tests_a_charger_and_downloads_the_report(browser, rig):
+    await rig.start()
+    rig.aps_kw, charger = 400, await rig.charger()
+    charger.draws = obedient
+    await charger.start(mode="now", energy_kwh=30)
+    await rig.wait(120, 20)
+    page = await browser.open(address(rig))
+    await page.locator("#connectors button").click()
+    await page.get_by_role("button", name="Test the charger").click()
+    await expect(page.get_by_role("button", name="Cancel the test")).to_be_visible()
+    await rig.wait(70, 2)
+    await expect(page.locator("#test")).to_contain_text("passed")
+    async with page.expect_download() as download:
+        await page.get_by_role("link", name="Download the report").click()
+    assert "The car woke" in Path(await (await download.value).path()).read_text()
+
+
+async def test_the_pages_say_when_the_gateway_only_watches(browser, rig):
+    await rig.start(site={"mode": "watch"})
+    await (await rig.charger()).start()
+    page = await browser.open(address(rig))
+    await expect(page.locator("#watching")).to_be_visible()
+    await expect(page.locator("#connectors")).to_contain_text("control would give it")
+    await page.locator("#connectors button").click()
+    link = await page.get_by_role("link", name="Open the driver's page").get_attribute("href")
+    phone = await browser.open(link, **PHONE)
+    await expect(phone.locator("#verdict")).to_contain_text("Smart charging is switched off")

@@ -89,7 +89,8 @@ class ChargerTests:
             return "The charger's link was lost, or it rebooted."
         if slot_of(now_s) >= test.end_slot:
             return "It ran out of time."
-        broken = guard.ledger.limits.under(guard.ledger.broken().any(axis=1))[connector.index]
+        limits = guard.ledger.limits
+        broken = guard.ledger.broken()[limits.entries.rows[limits.own[connector.index]]].any()
         if broken or self._site.grid.droop.shedding or self._site.store_failing:
             return "A limit above the charger needed its room."
         return None

@@ -68,6 +68,7 @@ async function operate(command, label) {
   if (command.action in WARNINGS && !confirm(`${WARNINGS[command.action]} ${name}?`)) return;
   const asked = name;
   const reply = await send(`${route(WHOLE_CHARGER.includes(command.action) ? 0 : null)}/command`, command, label);
+  if (reply && command.action === "test") dialog.scrollTop = 0;
   if (reply?.result?.values && name === asked) {
     fill("#values", Object.entries(reply.result.values).map(([key, value]) => `${key} = ${value}\n`));
   }
