@@ -66,8 +66,13 @@ def compare(scenario: Scenario, ours: Delivery, *, told: bool = True) -> dict[st
     }
     if scenario.settings.gensets:
         ways[FILL_SETS] = rivals.fill_running_sets(scenario, told=told)
-    ways |= {OURS: ours, FORESIGHT: foresight(scenario)}
-    judge = _Judge(scenario)
+    judge, bests = _Judge(scenario), [foresight(scenario)]
+    if any(visit.v2g for visit in scenario.visits):
+        # The search with discharge is much harder, and may end worse than the one without.
+        visits = [replace(visit, v2g=False) for visit in scenario.visits]
+        bests.append(foresight(replace(scenario, visits=visits)))
+        bests.sort(key=lambda way: judge.cost(way, judge.litres(way)))
+    ways |= {OURS: ours, FORESIGHT: bests[0]}
     litres = {name: judge.litres(way) for name, way in ways.items()}
     costs = {name: judge.cost(way, litres[name]) for name, way in ways.items()}
     possible = costs[PLUG_AND_CHARGE] - costs[FORESIGHT]

@@ -122,7 +122,8 @@ class Guard:
             needed_s = kwh * 3600 / columns.sample_kw[drawing]
             shown_s = columns.sample_s[drawing] + np.ceil(needed_s / interval_s) * interval_s
             next_s = min(next_s, shown_s[shown_s > now_s].min(initial=math.inf))
-        raised = (columns.guess_kw > columns.sample_kw) & (columns.sample_s < columns.responds_s)
+        raised = columns.guess_kw > np.maximum(columns.sample_kw, 0)
+        raised &= columns.sample_s < columns.responds_s
         if (raised := raised & ~columns.finished).any():
             needed_s = columns.remaining_kwh[raised] * 3600 / columns.guess_kw[raised]
             done_s = (columns.moved_s[raised] + needed_s / (1 + columns.by_soc[raised])).min()
