@@ -1,5 +1,6 @@
 """With 250 cars plugged in: a re-plan's time, replies meanwhile, and a newcomer's first profile."""
 
+import argparse
 import asyncio
 import time
 from typing import Any
@@ -13,6 +14,10 @@ from simulators.site import running
 CARS = 250
 TRIALS = 100
 APART_S = 0.3
+SETS = [
+    {"id": f"G{n}", "rated_kw": 500, "min_kw": 150, "idle_l_per_h": 40, "start_l": 8}
+    for n in range(1, 5)
+]
 
 
 async def keep_asking(charger: LightCharger, replies_s: list[float]) -> None:
@@ -61,8 +66,10 @@ async def plug_ins(fleet: Fleet) -> None:
     print(f"Plug-in to profile (100 and 250 ms) {spread(waits_s)}")
 
 
-async def main() -> None:
-    async with commissioned_fleet(site_tables(CARS + TRIALS)) as fleet:
+async def main(*, fuel: bool) -> None:
+    async with commissioned_fleet(
+        site_tables(CARS + TRIALS, gensets=SETS if fuel else [])
+    ) as fleet:
         await fleet.park(fleet.chargers[:CARS])
         async with running([fleet.keep_metering(60)]), asyncio.timeout(600):
             await asyncio.sleep(3)
@@ -71,4 +78,6 @@ async def main() -> None:
 
 
 if __name__ == "__main__":
-    uvloop.run(main())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--fuel", action="store_true", help="plan for four generator sets")
+    uvloop.run(main(fuel=parser.parse_args().fuel))
