@@ -89,8 +89,7 @@ class ChargerTests:
             return "The charger's link was lost, or it rebooted."
         if slot_of(now_s) >= test.end_slot:
             return "It ran out of time."
-        limits = guard.ledger.limits
-        broken = guard.ledger.broken()[limits.entries.rows[limits.own[connector.index]]].any()
+        broken = guard.ledger.broken_for(connector).any()
         if broken or self._site.grid.droop.shedding or self._site.store_failing:
             return "A limit above the charger needed its room."
         return None

@@ -102,6 +102,12 @@ class Ledger:
         """By limit and slot, where the profiles must be replaced since they do not fit."""
         return np.asarray((self.sums[:, AIMED] > self.limits.room) & self.limits.enforced)
 
+    def broken_for(self, connector: Connector) -> Flags:
+        """By slot, where that is so of a limit above the connector."""
+        rows = self.limits.entries.rows[self.limits.own[connector.index]]
+        over = self.sums[rows, AIMED] > self.limits.room[rows]
+        return np.asarray((over & self.limits.enforced[rows]).any(axis=0))
+
     def to_mend(self, kept_a: Amps) -> Flags:
         """Who holds more than `kept_a` in a later slot where the profiles would break a limit."""
         broken, marked = self.broken()[:, 1:], np.zeros(len(self.amps), bool)

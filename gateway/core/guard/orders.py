@@ -151,13 +151,10 @@ class Orders:
                 > energy_kwh(connector, now_s, old_a, draft.efficiency) + 1
             )
         still_waits = dispatch.urgency >= Urgency.AWAITED and connector.awaits_plan(now_s)
-        if (
-            ask.mends
-            and not (ask.cuts or change)
-            and (still_waits or dispatch.urgency < Urgency.AWAITED)
-        ):
-            # Only less can mend, and two drafts must not take turns at a limit that neither can.
-            better &= any(abs(new) < abs(old) for new, old in zip(new_a, old_a, strict=True))
+        if forced and (still_waits or dispatch.urgency < Urgency.AWAITED):
+            # It must do what it is for, or two drafts could take turns for ever.
+            lowered = np.abs(new_a) < np.abs(old_a)
+            better &= new_a[0] != old_a[0] or bool((lowered & ledger.broken_for(connector)).any())
         if not (better or required):
             # One that lacks room may soon find it. Otherwise only a new slot changes anything.
             lacks = new_a[1] < wanted[1]
