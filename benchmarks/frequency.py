@@ -19,7 +19,7 @@ async def trial() -> tuple[float, float]:
         CHARGERS,
         on_a_supply=7,
         island={"max_load_kw": 4000},
-        guard={"restore_kw_per_minute": 60_000},
+        guard={"restore_kw_per_minute": 60_000, "step_kw": 4000},
     )
     async with commissioned_fleet(tables) as fleet, running([fleet.keep_metering(10)]):
         await fleet.park(fleet.chargers, mode="now", energy_kwh=20)
