@@ -94,8 +94,6 @@ def _island(site: Site, now_s: float) -> Found:
             yield "implausible", name, f"{METER_FAULTS[signal.fault]}. {effects[name]}"
         elif signal.at_s > 0 or (waited and (held or signal.unusable or not optional)):
             received = f" What came was {signal.unusable}." if signal.unusable else ""
-            if polled := site.reported.get(("stale", name)):
-                received = f" {polled}"
             yield "stale", name, effects[name] + received
     if grid.station.cut_s is not None:
         yield "overload", "The power station", ""
