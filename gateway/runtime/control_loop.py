@@ -20,10 +20,12 @@ from optimizer.feeder import PowerFlowError
 
 log = structlog.get_logger()
 
-# On a large site the guard and the snapshot rest this many times as long as they ran.
-REST = 2
-SHORT_PASS_S = 0.004
-LONG_PLAN_S = 0.2
+# The guard and the snapshot rest this many times as long as they ran, or a large site's passes
+# would keep chargers waiting. So much earlier idle time counts as rest.
+REST, SAVED_REST_S = 2, 0.03
+# Where plans take longer than this, one that is wanted for chargers' sake waits so many times as
+# long. When all reconnect at once, plans would otherwise keep the rest from coming in.
+LONG_PLAN_S, PLAN_REST = 0.2, 12
 
 
 class ControlLoop:
@@ -44,7 +46,7 @@ class ControlLoop:
         self._statements: list[Statement] = []
         self._tasks: set[asyncio.Task[None]] = set()
         self._poked = self._closed = self._ticked = self._planning = False
-        self._rested_s = self._plan_began_s = self._plan_rested_s = 0.0
+        self._rested_s = self._plan_began_s = self._plan_took_s = self._plan_due_s = 0.0
         self._timer: asyncio.TimerHandle | None = None
         self._passed = asyncio.Event()
         self._logged: set[tuple[str, str]] = set()
@@ -139,9 +141,10 @@ class ControlLoop:
 
     def _plan_is_due(self) -> bool:
         trigger = self.control.plan_wanted
-        # When all reconnect at once, plans made back to back would keep the rest from coming in.
-        resting = trigger == "charger" and time.monotonic() < self._plan_rested_s
-        return trigger is not None and not resting
+        if trigger != "charger" or self._plan_took_s <= LONG_PLAN_S:
+            return trigger is not None
+        self._plan_due_s = self._plan_due_s or time.monotonic() + PLAN_REST * self._plan_took_s
+        return time.monotonic() >= self._plan_due_s
 
     def _rested(self) -> None:
         self._timer = None
@@ -161,12 +164,13 @@ class ControlLoop:
         for request in requests:
             self.send_request(request)
         if self._plan_is_due() and (snapshot := control.snapshot(now_s)):
-            self._planning, self._plan_began_s = True, began_s
+            self._planning, self._plan_began_s, self._plan_due_s = True, began_s, 0.0
             self._planner.plan(
                 control.view.settings, snapshot, lambda result: self._planned(snapshot, result)
             )
         took_s = time.monotonic() - began_s
-        self._rested_s = time.monotonic() + (REST * took_s if took_s > SHORT_PASS_S else 0)
+        owed_from_s = min(max(self._rested_s, began_s - SAVED_REST_S), began_s)
+        self._rested_s = owed_from_s + (1 + REST) * took_s
         if control.urgent:
             self.poke()
         passed, self._passed = self._passed, asyncio.Event()
@@ -203,9 +207,7 @@ class ControlLoop:
         self.control.planned(
             self.clock.now(), snapshot, result if isinstance(result, Plan) else None
         )
-        self._planning = False
-        if (took_s := time.monotonic() - self._plan_began_s) > LONG_PLAN_S:
-            self._plan_rested_s = time.monotonic() + REST * took_s
+        self._planning, self._plan_took_s = False, time.monotonic() - self._plan_began_s
         self.poke()
 
     def _report_failure(self, error: Exception) -> None:

@@ -1,6 +1,7 @@
 """The daemon as a process: signals, reloading and systemd."""
 
 import asyncio
+import ctypes
 import gc
 import os
 import resource
@@ -22,6 +23,7 @@ log = structlog.get_logger()
 
 WATCHDOG_S = 5
 MOST_FILES = 65536
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, MB = -1, -3, 1 << 20
 
 
 def run_process(path: Path) -> None:
@@ -43,6 +45,10 @@ def _tune_process() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
     # The loop, the store and the planner hand the interpreter lock back and forth for every reply.
     sys.setswitchinterval(0.001)
+    # Left to itself, glibc keeps for ever the memory of a large plan's passing arrays.
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(M_MMAP_THRESHOLD, 2 * MB)
+        mallopt(M_TRIM_THRESHOLD, 16 * MB)
 
 
 async def _serve(path: Path, settings: Settings) -> bool:

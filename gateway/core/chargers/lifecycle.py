@@ -69,28 +69,28 @@ def _add_connectors(
 
 def connect(site: Site, now_s: float, charger: Charger, protocol: Protocol) -> None:
     learned = charger.capabilities
-    if learned.protocol not in (None, protocol):
-        learned.abilities_read = False
-    learned.protocol = protocol
+    if learned.protocol != protocol:
+        learned.abilities_read &= learned.protocol is None
+        learned.protocol, site.changes.chargers[charger.id] = protocol, charger
     charger.link, charger.link_changed_s = LinkState.CONNECTED, now_s
     charger.unanswered, charger.retry_s = 0, min(charger.retry_s, now_s)
     note_return(charger, now_s)
     for connector in charger.connectors.values() if charger.forgets_profiles else ():
         doubt_profiles(site, connector, now_s)
-    site.touch_charger(charger)
+    site.touch_connectors(charger)
 
 
 def make_ready(site: Site, now_s: float, charger: Charger) -> None:
     if charger.online:
         charger.link = LinkState.READY
-    site.touch_charger(charger)
+    site.touch_connectors(charger)
     if any(connector.session for connector in charger.connectors.values()):
         site.replan(now_s, "charger")
 
 
 def disconnect(site: Site, now_s: float, charger: Charger) -> None:
     charger.link, charger.link_changed_s, charger.unanswered = LinkState.OFFLINE, now_s, 0
-    site.touch_charger(charger)
+    site.touch_connectors(charger)
 
 
 def boot(site: Site, now_s: float, charger: Charger, identity: dict[str, str]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -123,9 +124,7 @@ class Habits:
 
     def first_prospect(self, arrival_s: float, kwh: float) -> Prospect:
         """Before any session has been seen through, a car may leave at any time."""
-        return Prospect(
-            arrival_s, np.full(KNOWN_SLOTS, stays.FIRST_RATE[0]), np.array([kwh]), np.ones(1)
-        )
+        return _first_prospect(arrival_s // SLOT_S * SLOT_S, kwh)
 
     def stated_prospect(
         self, tag: str | None, arrival_s: float, departure_s: float, kwh: float
@@ -158,3 +157,10 @@ class Habits:
             weights = np.append(weights, np.ones(len(driver.energies_kwh)))
         ahead = stays.cells(self._zone, arrival_s, int(arrival_s // SLOT_S), KNOWN_SLOTS)
         return Prospect(arrival_s, rates[ahead], energies_kwh, weights)
+
+
+@lru_cache(maxsize=64)
+def _first_prospect(arrival_s: float, kwh: float) -> Prospect:
+    """It takes 16 kB, so cars that came together share one."""
+    rates = np.full(KNOWN_SLOTS, stays.FIRST_RATE[0])
+    return Prospect(arrival_s, rates, np.array([kwh]), np.ones(1))

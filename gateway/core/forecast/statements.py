@@ -38,16 +38,19 @@ class Statements:
     def __init__(self) -> None:
         self._site = _Record(SITE_SESSIONS, TRUTHFUL_SESSIONS)
         self._drivers: dict[str, _Record] = {}
+        self._all_kept = True
         self.energies_are_estimates = False
         """Whether the site's drivers state roughly what would fill their cars, and not a cap."""
 
     def learn_stay(self, key: str, stayed_s: float, stated_s: float) -> None:
         share = 1.0 if stayed_s >= stated_s - PUNCTUAL_S else stayed_s / stated_s
+        self._all_kept &= share == 1
         for record in self._records(key):
             record.stays.append((stated_s, share))
 
     def learn_energy(self, key: str, taken_kwh: float, stated_kwh: float) -> None:
         """Of a car that had all that it wanted."""
+        self._all_kept &= abs(taken_kwh / stated_kwh - 1) < TRUSTED_ERROR
         for record in self._records(key):
             record.energies.append((stated_kwh, taken_kwh / stated_kwh))
         lately = list(self._site.energies)[-JUDGED_SESSIONS:]
@@ -61,6 +64,8 @@ class Statements:
         self, key: str, arrival_s: float, departure_s: float, kwh: float
     ) -> Prospect | None:
         """The session as it is likely to go; None if this driver can be taken at their word."""
+        if self._all_kept:
+            return None
         own = self._drivers.get(key) or _Record(0)
         stays, weights = _pooled(self._site.stays, own.stays, departure_s - arrival_s)
         energies, energy_weights = _pooled(self._site.energies, own.energies, kwh)

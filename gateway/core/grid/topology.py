@@ -33,7 +33,7 @@ class Entries(NamedTuple):
     weights: Floats
     """Watts for each amp, or 1 under a phase's limit."""
 
-    def where(self, chosen: Flags) -> "Entries":
+    def where(self, chosen: Flags | Ints) -> "Entries":
         members, rows, basis, weights = self
         return Entries(members[chosen], rows[chosen], basis[chosen], weights[chosen])
 
@@ -93,11 +93,11 @@ class Topology:
         self.own = [slice(*edges[index : index + 2]) for index in range(len(connectors))]
         """Each connector's entries."""
         self._flat = 2 * entries.members + entries.basis
-        self._of_row: dict[int, Entries] = {}
+        by_row = entries.rows.argsort(kind="stable")
+        ends = entries.rows[by_row].searchsorted(np.arange(1, len(self.rows)))
+        self._of_row = [entries.where(own) for own in np.split(by_row, ends)]
 
     def of_row(self, row: int) -> Entries:
-        if row not in self._of_row:
-            self._of_row[row] = self.entries.where(self.entries.rows == row)
         return self._of_row[row]
 
     def totals(self, levels_a: NDArray[np.number]) -> Floats:

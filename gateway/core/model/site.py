@@ -132,7 +132,11 @@ class Site:
         self.agenda.urgent = True
 
     def touch_charger(self, charger: Charger) -> None:
+        """What is stored of it has changed too."""
         self.changes.chargers[charger.id] = charger
+        self.touch_connectors(charger)
+
+    def touch_connectors(self, charger: Charger) -> None:
         for connector in charger.connectors.values():
             self.touch(connector)
 

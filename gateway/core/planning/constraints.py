@@ -1,5 +1,6 @@
 """The grid's limits as the optimizer's constraints, less what the plan cannot move."""
 
+from functools import cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 import optimizer
 from gateway.core.grid.limits import Limits
 from gateway.core.grid.topology import FALLBACK, STATION, WORST
-from gateway.core.model.arrays import Flags, Floats
+from gateway.core.model.arrays import Flags, Floats, Ints
 from gateway.core.model.limit import Limit
 from gateway.core.model.schedule import COLUMNS
 from gateway.core.model.site import Site
@@ -29,8 +30,10 @@ class Bound(NamedTuple):
     """A limit that the planned cars could fill."""
 
     limit: Limit
+    places: Ints
+    """Of the cars under it, in the list of cars."""
     weights: Floats
-    """What a kW of each car takes of it, in kW or for a phase in amps."""
+    """What a kW of each of them takes of it, in kW or for a phase in amps."""
     room: Floats
     both_ways: bool
     coming: Floats
@@ -63,19 +66,21 @@ def find_bounds(
     planned, most_a, kw_per_amp = np.zeros(count, bool), np.zeros(count), np.ones(count)
     planned[indices], most_a[indices] = True, [car.max_a for car in cars]
     kw_per_amp[indices] = [car.kw_per_amp for car in cars]
+    place = np.cumsum(planned) - 1
+    coming_cars = cache(lambda: scarcity.ComingCars(site.habits, cars, now_s, slots))
 
     def bound(row: int, room: Floats, taken: Floats, chosen: Flags) -> Bound:
-        limit, entries, weights = limits.rows[row], limits.of_row(row), np.zeros(count)
+        limit, entries = limits.rows[row], limits.of_row(row)
+        members, _, _, weights = entries.where(chosen[entries.members])
         scale = 1 if limit.phase else 1000
-        weights[entries.members] = entries.weights / scale / kw_per_amp[entries.members]
+        weights = weights / scale / kw_per_amp[members]
         free = np.maximum(room - taken, 0) / scale
         coming = coming_of(row) if chosen is planned else np.zeros(slots)
-        return Bound(limit, (weights * chosen)[indices], free, limits.basis[row] == WORST, coming)
+        return Bound(limit, place[members], weights, free, limits.basis[row] == WORST, coming)
 
     def coming_of(row: int) -> Floats:
-        members, phase = limits.members[row], limits.rows[row].phase
-        per_kw = 1000 / site.settings.site.volts if phase else 1
-        return per_kw * scarcity.coming_kw(site.habits, members, cars, now_s, slots)
+        per_kw = 1000 / site.settings.site.volts if limits.rows[row].phase else 1
+        return per_kw * coming_cars().kw_at(limits.members[row])
 
     asked = limits.totals_of(most_a)
     # Cars yet to come could fill a limit too, and any later slot must keep its reserve.
@@ -104,18 +109,18 @@ def constraints(
     supplies = {supply.id: supply for supply in site_supplies}
     found, causes = list[optimizer.Limit](), {"max_load_kw": station}
     fleet_kw: Floats | None = None
-    for limit, weights, room, both_ways, _ in bounds:
-        plain = not limit.phase and bool((np.abs(weights[weights > 0] - 1) < 0.01).all())
+    for limit, places, weights, room, both_ways, _ in bounds:
+        plain = not limit.phase and bool((np.abs(weights - 1) < 0.01).all())
         if plain and limit.supply and room.min() == room.max():
             if room[0] <= supplies[limit.supply].limit_kw:
                 supplies[limit.supply].limit_kw, causes[limit.supply] = float(room[0]), limit
-        elif plain and weights.all() and not both_ways:
+        elif plain and len(places) == len(ids) and not both_ways:
             if fleet_kw is None or room[:COLUMNS].clip(max=1e6).sum() < fleet_kw[:COLUMNS].sum():
                 causes["fleet_limit_kw"] = limit
             fleet_kw = np.minimum(room, 1e6 if fleet_kw is None else fleet_kw)
         else:
             name, room = f"{len(found)} {limit.name}", room.clip(max=1e6)
-            own = {car: weight for car, weight in zip(ids, weights.tolist(), strict=True) if weight}
+            own = {ids[at]: cost for at, cost in zip(places.tolist(), weights.tolist(), strict=True)}
             lower = -room if both_ways else None
             found.append(optimizer.Limit(id=name, weights=own, upper=room, lower=lower))
             causes[name] = limit

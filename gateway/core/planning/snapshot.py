@@ -54,16 +54,16 @@ class Snapshot:
 
     @cached_property
     def _scarcities(self) -> list[scarcity.Scarcity]:
-        return [
-            scarcity.judge(self.cars, bound.weights, bound.room, bound.coming, self.taken_s)
-            for bound in self.bounds
-        ]
+        if not self.bounds:
+            return []
+        demands = scarcity.Demands(self.cars, self.taken_s, len(self.demand_kw))
+        return [demands.judge(b.places, b.weights, b.room, b.coming) for b in self.bounds]
 
     @cached_property
     def paces(self) -> list[Pace]:
         pressed = np.zeros(len(self.cars), bool)
         for found in self._scarcities:
-            pressed |= found.pressed
+            pressed[found.pressed] = True
         return [
             Pace.PRESSED if scarce else car.pace
             for car, scarce in zip(self.cars, pressed.tolist(), strict=True)
@@ -71,12 +71,13 @@ class Snapshot:
 
     @cached_property
     def constraints(self) -> Constraints:
-        ids, most_kw = [str(car.session.id) for car in self.cars], [car.max_kw for car in self.cars]
+        ids = [str(car.session.id) for car in self.cars]
+        most_kw = np.array([car.max_kw for car in self.cars])
         pairs = zip(self.bounds, self._scarcities, strict=True)
         bounds = [
             b._replace(room=found.room)
             for b, found in pairs
-            if b.weights @ most_kw > found.room.min()
+            if b.weights @ most_kw[b.places] > found.room.min()
         ]
         return constraints(list(self._bare.supplies), self._station, bounds, ids)
 
