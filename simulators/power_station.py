@@ -85,11 +85,13 @@ class PowerStation:
     def _commit(self, now: float, net_kw: float) -> None:
         wanted: list[GensetSettings] = []
         for genset in self.sets:
-            enough = wanted and net_kw <= _rated_kw(wanted) * (1 - self.reserve)
-            if not enough and now >= self._out_until.get(genset.id, 0.0):
+            if now >= self._out_until.get(genset.id, 0.0):
                 wanted.append(genset)
+                if net_kw <= _rated_kw(wanted) * (1 - self.reserve):
+                    break
         self.running = self.running or wanted
-        needed = [genset for genset in wanted if genset not in self.running]
+        running_ids = {genset.id for genset in self.running}
+        needed = [genset for genset in wanted if genset.id not in running_ids]
         spare = not needed and len(self.running) > len(wanted)
         self._needed_since = min(self._needed_since, now) if needed else math.inf
         self._spare_since = min(self._spare_since, now) if spare else math.inf

@@ -87,6 +87,7 @@ def replay(
     with errors.status("Loading the planner (the first time, it compiles for a minute or so)"):
         optimizer.warm_up()
     gc.freeze()  # or each collection walks all that numba has loaded
+    gc.set_threshold(20_000)
     with Progress(console=errors, refresh_per_second=4) as progress:
         task = progress.add_task("Replaying", total=len(scenario.slots.times_s))
         run = engine.replay(scenario, knowledge, lambda: progress.advance(task))

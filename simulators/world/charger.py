@@ -57,7 +57,7 @@ class LinkedCharger:
         self._gateway, self._interval_s = gateway, gateway.settings.ocpp.meter_interval_s
         self._open: dict[int, Transacting] = {}
         self._outbox: deque[tuple[Transacting, Transaction]] = deque()
-        self._booted, self._visits, self._sample_due_s = False, 0, 0.0
+        self._booted, self._visits, self.sample_due_s = False, 0, 0.0
         self._protocol = cast(Protocol, spec.protocol)
 
     @property
@@ -70,7 +70,7 @@ class LinkedCharger:
     def plug_in(self, now_s: float, number: int, car: Car, tag: str, wish: SetWish | None) -> None:
         self.hardware.advance(now_s)
         connector, self._visits = self.hardware.connectors[number], self._visits + 1
-        connector.car, self._sample_due_s = car, 0.0
+        connector.car, self.sample_due_s = car, 0.0
         session = self.hardware.begin(connector, tag)
         running = self._open[number] = Transacting(session, f"T{self._visits}", wish)
         start = Transaction(kind="start", connector=number, tag=tag or None)
@@ -181,25 +181,19 @@ class LinkedCharger:
 
     def catch_up(self, now_s: float) -> None:
         """Send the last periodic sample that has fallen due. Each replaces those before it."""
-        if now_s < self._sample_due_s:
-            return
-        interval_s, due = self._interval_s, []
-        for running in self._open.values():
-            at_s = now_s - (now_s - running.session.started) % interval_s
-            if at_s > running.sampled_s and at_s >= self.hardware.at > running.session.started - 1:
-                due.append((at_s, running.session.connector))
+        interval_s, due, self.sample_due_s = self._interval_s, [], math.inf
+        for number, running in self._open.items():
+            started_s = running.session.started
+            at_s = now_s - (now_s - started_s) % interval_s
+            self.sample_due_s = min(self.sample_due_s, at_s + interval_s)
+            if started_s != at_s > running.sampled_s and at_s >= self.hardware.at > started_s - 1:
+                due.append((at_s, number))
         for at_s, number in sorted(due) if self.online else ():
             running, connector = self._open[number], self.hardware.connectors[number]
-            if at_s == running.session.started:
-                continue
             idle = running.sampled_kw == 0 and not self._has_news(running, connector)
             if not idle or now_s - running.sampled_s > REPEAT_INTERVALS * interval_s:
                 self.hardware.advance(at_s)
                 self._sample(at_s, running)
-        starts_s = (running.session.started for running in self._open.values())
-        self._sample_due_s = min(
-            (now_s - (now_s - s) % interval_s + interval_s for s in starts_s), default=0
-        )
 
     def next_event_s(self, now_s: float, *, watched: bool) -> float:
         """When the power may next change by itself, or a sample will show something new.

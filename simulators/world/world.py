@@ -195,7 +195,8 @@ class World:
     def _move_to(self, at_s: float, *, samples: bool) -> None:
         self.now_s, self._settled = at_s, False
         for charger in self._occupied if samples else ():
-            charger.catch_up(at_s)
+            if at_s >= charger.sample_due_s:
+                charger.catch_up(at_s)
         while self._agenda and self._agenda[0][0] <= at_s:
             due_s, name = heapq.heappop(self._agenda)
             if self._due_s.get(name) == due_s:

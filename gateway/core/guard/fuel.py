@@ -44,7 +44,7 @@ class Staircase:
         self._site, self._columns, settings = site, columns, site.settings
         ratings_kw = accumulate(genset.rated_kw for genset in settings.gensets)
         self._steps_kw = [kw * (1 - settings.island.reserve) for kw in ratings_kw]
-        self._active = settings.follows_sets
+        self._active, self._ramp_kw = settings.follows_sets, settings.step_kw
         self._called, self._called_s = 0, -math.inf
         """The step that the fleet has called for, and since when within this slot."""
 
@@ -100,13 +100,12 @@ class Staircase:
 
     def _winding_down_s(self, now_s: float, followers: Flags) -> Floats:
         """Cars that leave together must have stopped by then, a step at a time."""
-        columns, settings = self._columns, self._site.settings
-        leaves = ((columns.departure_s // SLOT_S - slot_of(now_s)).clip(0, PROFILE_SLOTS)).astype(
-            np.int64
-        )
-        together_kw = np.bincount(leaves, columns.most_a * columns.kw_per_amp * followers)[leaves]
-        steps = together_kw / settings.step_kw
-        return np.where(steps > 1, settings.ocpp.meter_interval_s + steps * SENT_FOR_S, 0.0)
+        columns, interval_s = self._columns, self._site.settings.ocpp.meter_interval_s
+        most_kw = columns.most_a * columns.kw_per_amp * followers
+        ahead = np.minimum(columns.departure_s // SLOT_S - slot_of(now_s), PROFILE_SLOTS)
+        leaves = np.maximum(ahead, 0).astype(np.int64)
+        steps = np.bincount(leaves, most_kw)[leaves] / self._ramp_kw
+        return (interval_s + steps * SENT_FOR_S) * (steps > 1)
 
     def _floor_a(
         self, now_s: float, laxity_s: Floats, most_a: Ints, running: Flags
@@ -114,7 +113,7 @@ class Staircase:
         """The current that each car cannot do without in the rest of this slot, and who has one."""
         columns, left_s = self._columns, SLOT_S - now_s % SLOT_S
         due = laxity_s < left_s
-        due_a = most_a * (1 - np.clip(laxity_s, 0, left_s) / left_s)
+        due_a = most_a * (1 - np.minimum(np.maximum(laxity_s, 0), left_s) / left_s)
         floor_a = np.where(
             due_a > columns.least_a / 2, np.maximum(np.ceil(due_a), columns.least_a), 0
         )

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
-import numpy as np
-
 from gateway.core.model.capabilities import Capabilities
 from gateway.core.model.events import Refusal, Unit, Upkeep
 from gateway.core.model.parts import (
@@ -22,7 +20,7 @@ from gateway.core.model.parts import (
     Target,
 )
 from gateway.core.model.power import PowerMeter
-from gateway.core.model.schedule import COLUMNS, NEVER, SLOT_S, Amps, Layer
+from gateway.core.model.schedule import NEVER, SLOT_S, Amps, Layer, constant_columns
 from gateway.core.model.session import Session
 from gateway.settings.model import PHASES, ChargerSettings, Phase, Purpose
 
@@ -343,7 +341,7 @@ class Connector:
     def accepted_a(self, slot: int) -> Amps:
         """The limits that the charger has accepted for its present session, or for the next."""
         standing, own = self.profiles.standing.accepted, self.profiles.transaction.accepted
-        amps = standing.columns(slot, 0) if standing else np.full(COLUMNS, self.max_a, np.int64)
+        amps = standing.columns(slot, 0) if standing else constant_columns(self.max_a)
         return own.columns(slot, amps) if own and self.purpose == "transaction" else amps
 
     def accepted_a_at(self, at_s: float) -> int:

@@ -94,12 +94,13 @@ class Session:
     def meter_suspect(self) -> bool:
         """The register and the integral of power differ over a hundredfold."""
         counted = self.imported.first_wh is not None
-        return counted and self.integral_wh > max(500, 100 * self.imported.energy_wh)
+        return counted and 500 < self.integral_wh > 100 * self.imported.energy_wh
 
     @property
     def energy_kwh(self) -> float:
-        by_integral = self.imported.first_wh is None or self.meter_suspect
-        return (self.integral_wh if by_integral else self.imported.energy_wh) / 1000
+        if self.imported.first_wh is None or self.meter_suspect:
+            return self.integral_wh / 1000
+        return self.imported.energy_wh / 1000
 
     @property
     def export_kwh(self) -> float:
