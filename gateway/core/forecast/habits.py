@@ -72,9 +72,9 @@ class Habits:
             return
         self._stated.pop((key, arrival_s), None)
         if stated_departure_s and stated_departure_s > arrival_s:
-            self.statements.learn_stay(key, stay_s, stated_departure_s - arrival_s)
+            self.statements.learn_stay(key, arrival_s, stay_s, stated_departure_s - arrival_s)
         if stated_kwh and filled:
-            self.statements.learn_energy(key, energy_kwh, stated_kwh)
+            self.statements.learn_energy(key, arrival_s, energy_kwh, stated_kwh)
         self.sessions += 1
         if stay_s < BRIEF_S:
             self._brief.append((energy_kwh, stay_s / 3600))

@@ -15,8 +15,8 @@ def taught(*drivers):
     statements = Statements()
     for _ in range(20):
         for key, stayed_h, taken_kwh in drivers:
-            statements.learn_stay(key, stayed_h * HOUR_S, 8 * HOUR_S)
-            statements.learn_energy(key, taken_kwh, 20)
+            statements.learn_stay(key, 0, stayed_h * HOUR_S, 8 * HOUR_S)
+            statements.learn_energy(key, 0, taken_kwh, 20)
     return statements
 
 
