@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from gateway.common.clock import Clock
 from gateway.core.control import Control
 from gateway.core.model.changes import Changes
+from gateway.store.journal import DAEMON, Caller, Kind
 from gateway.store.records import Statement
 from gateway.store.writer import Store, Waiter
 
@@ -33,6 +34,19 @@ class Runtime(Protocol):
 
     async def stored(self, *statements: Statement) -> bool:
         """Wait until the core's changes so far, and these statements, are on disk."""
+
+    def store_later(self, *statements: Statement) -> None:
+        """These go to disk with the next commit."""
+
+    def journal(
+        self,
+        kind: Kind,
+        text: str,
+        subject: str = "",
+        caller: Caller = DAEMON,
+        driver: int | None = None,
+    ) -> None:
+        """Add an entry. One about a driver gives their id, and is erased with them."""
 
     async def next_pass(self) -> None:
         """Wait until the guard has run."""

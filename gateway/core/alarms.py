@@ -9,11 +9,12 @@ import numpy as np
 from gateway.core.grid.topology import FALLBACK, WORST
 from gateway.core.guard.guard import Guard
 from gateway.core.guard.ledger import FIXED, HELD
+from gateway.core.model.alarm import Alarm
 from gateway.core.model.alarm_texts import CAUSES, MESSAGES, METER_FAULTS
 from gateway.core.model.charger import OFFLINE_S, Charger, Connector
 from gateway.core.model.grid_state import Headroom
 from gateway.core.model.signals import supply_signal
-from gateway.core.model.site import Alarm, Site
+from gateway.core.model.site import Site
 
 NAMED_CHARGERS = 5
 

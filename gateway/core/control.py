@@ -4,19 +4,22 @@ Tell it what happened; then call `snapshot` for what to plan, `step` for what to
 for what to store and publish. `view` is for reading.
 """
 
+from collections.abc import Iterable
+
 from gateway.core.alarms import Alarms
 from gateway.core.chargers import clocks, lifecycle
 from gateway.core.chargers.answers import take_answer
 from gateway.core.forecast.habits import Habits
 from gateway.core.forecast.outlook import Outlook
-from gateway.core.grid import measurements, operator, restoration
+from gateway.core.grid import measurements, operator, restoration, work
 from gateway.core.grid.limits import Limits
 from gateway.core.guard.charger_tests import ChargerTests
 from gateway.core.guard.draws import Draws
 from gateway.core.guard.guard import Guard
+from gateway.core.model.cards import Driver, Verdict
 from gateway.core.model.changes import Changes, Stored
 from gateway.core.model.charger import Charger
-from gateway.core.model.commands import SetForecast, SetLimit, SetWish
+from gateway.core.model.commands import SetForecast, SetLimit, SetOutage, SetWish
 from gateway.core.model.events import (
     Abilities,
     CarNeeds,
@@ -52,7 +55,7 @@ class Control:
         self._site = site = Site(
             settings, now_s, stored.grid, stored.counters, outlook, Habits(zone)
         )
-        self._stored, self._tags, self._alarms = stored.chargers, tags.Tags(), Alarms(site)
+        self._stored, self._alarms = stored.chargers, Alarms(site)
         self._slot, self._review_s, self._tests = slot_of(now_s), now_s, ChargerTests(site)
         self.view = SiteView(site, self._alarms, lambda: self._guard.ledger)
         for row in stored.island:
@@ -131,6 +134,10 @@ class Control:
         if charger := self._site.chargers.get(charger_id):
             lifecycle.take_meter_configured(self._site, charger)
 
+    def local_list_sent(self, charger_id: str, version: int) -> None:
+        if charger := self._site.chargers.get(charger_id):
+            lifecycle.take_local_list(self._site, charger, version)
+
     def fatal_steps(self, charger_id: str, counts: dict[str, int]) -> None:
         """How often each step of set-up has come just before a lost link."""
         if charger := self._site.chargers.get(charger_id):
@@ -169,21 +176,19 @@ class Control:
         else:
             lifecycle.take_status(site, charger, number, reported, error)
 
-    def authorizes(self, tag: str | None, charger_id: str) -> bool:
-        return self._tags.authorizes(tag, charger_id)
+    def present_card(self, now_s: float, charger_id: str, tag: str | None) -> Verdict:
+        return tags.present(self._site, now_s, self._site.chargers[charger_id], tag)
 
     def remote_start(self, charger_id: str, tag: str | None) -> None:
         """The operator starts a session there with this tag, which need not be on the list."""
-        self._tags.set_remote(charger_id, tag)
+        tags.set_remote(self._site, charger_id, tag)
 
     def transaction(self, now_s: float, charger_id: str, event: Transaction) -> Session:
         charger = self._stamped(now_s, charger_id, None if event.backdated else event.stamp_s)
-        authorized = self.authorizes(event.tag, charger_id)
+        session = transactions.take_transaction(self._site, now_s, charger, event)
         if event.kind == "stop":
-            self._tags.set_remote(charger_id, None)
-        return transactions.take_transaction(
-            self._site, now_s, charger, event, authorized=authorized
-        )
+            tags.set_remote(self._site, charger_id, None)
+        return session
 
     def meter(
         self, now_s: float, charger_id: str, number: int, ref: str | None, readings: list[Reading]
@@ -221,7 +226,13 @@ class Control:
         wishes.take_wish(self._site, now_s, self.view.connector(charger_id, number), given)
 
     def limit(self, now_s: float, given: SetLimit) -> None:
-        operator.set_cap(self._site, now_s, given)
+        work.set_cap(self._site, now_s, given)
+
+    def outage(self, now_s: float, given: SetOutage) -> None:
+        work.set_outage(self._site, now_s, given)
+
+    def cancel_work(self, now_s: float, work_id: int) -> None:
+        work.cancel(self._site, now_s, work_id)
 
     def reset_shed(self, now_s: float) -> None:
         operator.reset_shed(self._site, now_s)
@@ -240,8 +251,11 @@ class Control:
     def cancel_test(self, charger_id: str, number: int) -> None:
         self._tests.cancel(self.view.connector(charger_id, number))
 
-    def erase_tag(self, tag: str) -> None:
-        tags.erase_tag(self._site, tag)
+    def set_drivers(self, now_s: float, drivers: Iterable[Driver]) -> None:
+        tags.set_drivers(self._site, now_s, drivers)
+
+    def erase(self, erased_tags: Iterable[str], driver_id: int | None = None) -> None:
+        tags.erase(self._site, erased_tags, driver_id)
 
     def report(self, kind: str, subject: str, detail: str | None) -> None:
         """Raise an adapter's alarm, or with no detail clear it."""
@@ -336,13 +350,14 @@ class Control:
         self._site.settings = settings
         measurements.configure_signals(self._site)
         lifecycle.configure(self._site, self._stored)
-        self._tags.configure(settings.drivers)
+        tags.list_cards(self._site)
 
     def _pass_time(self, now_s: float) -> None:
         if slot_of(now_s) != self._slot:
             self._slot = slot_of(now_s)
             self._site.replan(now_s, "slot")
-        operator.expire_cap(self._site, now_s)
+        work.review(self._site, now_s)
+        tags.expire_refusals(self._site, now_s)
 
     def _observe(self, now_s: float) -> None:
         """Bring the rooms up to the present, each after those that it reads."""

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from gateway.core.alarms import Alarms
 from gateway.core.grid.gensets import station_limit_kw
 from gateway.core.guard.ledger import HELD, Ledger
+from gateway.core.model.alarm import Alarm
+from gateway.core.model.cards import Cards, Verdict
 from gateway.core.model.charger import Charger, Connector
 from gateway.core.model.commands import NotFoundError
 from gateway.core.model.fleet_plan import FleetPlan
@@ -13,8 +15,8 @@ from gateway.core.model.grid_state import GridState
 from gateway.core.model.limit import Limit
 from gateway.core.model.session import Session
 from gateway.core.model.signals import Signal
-from gateway.core.model.site import Alarm, Site
-from gateway.core.sessions import needs
+from gateway.core.model.site import Site
+from gateway.core.sessions import needs, tags
 from gateway.settings import Settings
 
 
@@ -72,6 +74,15 @@ class SiteView:
     @property
     def next_session_id(self) -> int:
         return self._site.counters.next_id
+
+    # Cards
+
+    @property
+    def cards(self) -> Cards:
+        return self._site.cards
+
+    def verdict(self, tag: str | None, charger_id: str) -> Verdict:
+        return tags.verdict(self._site, tag, charger_id)
 
     # The grid
 

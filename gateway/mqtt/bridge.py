@@ -18,6 +18,7 @@ from gateway.mqtt.leftovers import retained_topics
 from gateway.mqtt.outputs import Outputs
 from gateway.ocpp.admission import Admission
 from gateway.settings.fields import HostPort
+from gateway.store.journal import Caller
 
 # These pace the processor and the network, so they are real seconds whatever the site's clock.
 RETRY_S = (0.2, 0.5, 1, 2, 3)
@@ -25,6 +26,8 @@ SWEEP_GAP_S = 0.2
 PUBLISHES_PER_BREATH = 25
 BREATH_S = 0.02
 MAX_COMMANDS_UNDER_WAY = 10_000
+# MQTT does not tell a subscriber who published.
+BY_MQTT = Caller("a client of the broker", "mqtt")
 
 
 class Bridge:
@@ -142,7 +145,8 @@ class Bridge:
     async def _execute(self, topic: str, payload: bytes) -> None:
         reply: dict[str, Any] = {"topic": topic, "ok": True, "error": None}
         try:
-            if result := await self._commands.execute(topic.removeprefix(self._topic("")), payload):
+            name = topic.removeprefix(self._topic(""))
+            if result := await self._commands.execute(name, payload, BY_MQTT):
                 reply["result"] = result
         except CommandError as error:
             self._runtime.counts["mqtt_bad_payloads"] += 1

@@ -25,6 +25,7 @@ class Outputs:
         self._views: dict[str, Callable[[], object]] = {
             "alarms": lambda: state.alarms_state(site),
             "island": lambda: state.island_state(site, now()),
+            "work": lambda: state.work_state(site),
             "plan": lambda: state.plan_state(site),
             "forecast": lambda: state.forecast_state(site),
             "gensets": lambda: grid.gensets_state(site),

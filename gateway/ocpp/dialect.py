@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 from zoneinfo import ZoneInfo
 
 from gateway.core.control import Control
+from gateway.core.model.cards import Verdict
 from gateway.core.model.charger import Charger
 from gateway.core.model.commands import Operate
 from gateway.core.model.events import Upkeep
@@ -29,6 +30,10 @@ Key = Literal[
     "stop_interval",
     "stop_aligned_interval",
     "attempts",
+    "list_enabled",
+    "list_offline",
+    "list_length",
+    "list_batch",
 ]
 
 
@@ -36,6 +41,7 @@ class Dialect(ABC):
     keys: ClassVar[Mapping[Key, str]]
     durable: ClassVar[frozenset[str]]
     """Actions that are on disk before they are answered."""
+    longest_tag: ClassVar[int]
     handlers: Mapping[str, Handler]
     fixed_replies: Mapping[str, Payload]
 
@@ -82,10 +88,9 @@ class Dialect(ABC):
         interval_s = self.control.view.settings.ocpp.heartbeat_s
         return {"status": "Accepted", "currentTime": stamp(now_s), "interval": interval_s}
 
-    def _verdict(self, tag: str | None) -> Payload:
-        return {
-            "status": "Accepted" if self.control.authorizes(tag, self.charger.id) else "Invalid"
-        }
+    def _verdict(self, tag: str | None, now_s: float) -> Payload:
+        """On a card that has just been shown."""
+        return {"status": self.control.present_card(now_s, self.charger.id, tag)}
 
     @abstractmethod
     def read(self, keys: Sequence[str]) -> Request: ...
@@ -117,3 +122,9 @@ class Dialect(ABC):
 
     @abstractmethod
     def upkeep(self, job: Upkeep, url: str, now_s: float) -> Request: ...
+
+    @abstractmethod
+    def local_list(
+        self, version: int, cards: Sequence[tuple[str, Verdict]], *, whole: bool
+    ) -> Request:
+        """In place of the charger's list if `whole`, and otherwise added to it."""

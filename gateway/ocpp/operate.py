@@ -64,10 +64,9 @@ def _upkeep_begun(link: Link, job: Upkeep, reply: Payload, asked_s: float) -> di
 
 
 def _masked(link: Link, key: str, value: str) -> str:
-    tags = link.runtime.control.view.settings.drivers.tags
-    known = [
-        secret.get_secret_value() for secret in (*tags, link.charger.settings.password) if secret
-    ]
+    password = link.charger.settings.password
+    known = [*link.runtime.control.view.cards.listed]
+    known += [password.get_secret_value()] if password else []
     holds_one = any(secret.casefold() in value.casefold() for secret in known)
     return MASK if holds_one or is_secret_setting(key) else value
 

@@ -17,6 +17,7 @@ from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
 from gateway.common.runtime import Runtime
+from gateway.core.model.changes import Changes
 from gateway.core.model.events import ChargerRequest, Order, Outcome, Refusal
 from gateway.ocpp.admission import (
     Admission,
@@ -30,12 +31,14 @@ from gateway.ocpp.delivery import Delivery
 from gateway.ocpp.dialect import Dialect
 from gateway.ocpp.frames import MAX_FRAME_BYTES, CallError
 from gateway.ocpp.link import Answer, Call, Link, NoAnswerError, NotSentError
+from gateway.ocpp.local_list import Wanted
 from gateway.ocpp.setup import STEP_TIMEOUT_S, Setup
 from gateway.ocpp.socket import Socket
 from gateway.ocpp.trace import Trace
 from gateway.ocpp.v2 import Ocpp2, allow_v2g
 from gateway.ocpp.v16 import Ocpp16
 from gateway.settings.model import Protocol
+from gateway.store.journal import Caller
 
 log = structlog.get_logger()
 # Its debug lines would show passwords and tags, and a port scan would fill the log.
@@ -84,6 +87,9 @@ class CentralSystem:
         self._tls = tls_context(runtime.control.view.settings.ocpp)
         self._server: Server | None = None
         self._met: set[str] = set()
+        self._setups: set[Setup] = set()
+        self._cards = Wanted(runtime.control.view)
+        runtime.followers.append(self._follow)
 
     async def start(self, listener: socket.socket) -> None:
         self._server = await serve(
@@ -124,6 +130,12 @@ class CentralSystem:
             if charger_id not in self.runtime.control.view.chargers:
                 link.close("removed from the settings")
 
+    def _follow(self, changes: Changes) -> None:
+        if "cards" in changes.topics:
+            self._cards = Wanted(self.runtime.control.view)
+            for setup in self._setups:
+                setup.cards_changed()
+
     def send_order(self, order: Order) -> None:
         runtime, link = self.runtime, self.links.get(order.charger)
 
@@ -144,7 +156,9 @@ class CentralSystem:
             self._poll(link, asked)
             return
         if asked.kind == "stop" and asked.ref:
-            log.warning("stopping a session that overloads its supply", charger=asked.charger)
+            log.warning("stopping a session", charger=asked.charger)
+            text = "Stopped a session, for a blocked card or an overloaded supply."
+            self.runtime.journal("command", text, f"{asked.charger}/{asked.connector}")
             request = link.dialect.stop(asked.ref)
         elif asked.kind == "allow_v2g" and asked.ref and link.dialect.protocol == "2.1":
             request = allow_v2g(asked.ref)
@@ -209,6 +223,12 @@ class CentralSystem:
         runtime.counts["ocpp_refused"] += 1
         if self.admission.note(runtime.clock.now(), name, reason, caller.address):
             log.warning("charger refused", charger=name[:64], reason=reason)
+            runtime.journal(
+                "refusal",
+                f"A charger was refused: {reason}.",
+                name[:64],
+                Caller(caller.address, "ocpp"),
+            )
         runtime.announce("refused")
 
     async def _handle(self, caller: ServerConnection) -> None:
@@ -231,11 +251,12 @@ class CentralSystem:
         self._met.add(charger_id)
         control.connected(runtime.clock.now(), charger_id, caller.version, recent)
         log.info("charger connected", charger=charger_id, protocol=caller.version)
-        setup = Setup(link)
+        self._setups.add(setup := Setup(link, lambda: self._cards))
         runtime.announce("refused")
         try:
             await link.serve()
         finally:
+            self._setups.discard(setup)
             setup.end(blame=not runtime.stopping)
             link.close("the link ended")
             sent = caller.protocol.close_sent

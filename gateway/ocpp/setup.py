@@ -1,9 +1,10 @@
 """What is asked of a charger once it is ready. No step is essential, and none may harm it."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from gateway.core.model.events import MOST_RESERVED_IDS, Abilities, Unit
+from gateway.ocpp import local_list
 from gateway.ocpp.dialect import Key, Request
 from gateway.ocpp.fields import items, whole
 from gateway.ocpp.frames import CallError, Payload
@@ -25,7 +26,8 @@ LONGEST_GAP_S = 86400
 
 
 class Setup:
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, cards: Callable[[], local_list.Wanted]) -> None:
+        self._cards, self._cards_due = cards, asyncio.Event()
         self._link, self._runtime, self._charger = link, link.runtime, link.charger
         self._last_step: tuple[str, float] | None = None
         self._waiting_for_a_call, self._one_by_one = True, False
@@ -39,6 +41,9 @@ class Setup:
             fatal, step = self._charger.capabilities.fatal_steps, self._last_step[0]
             counts = fatal | {step: fatal.get(step, 0) + 1}
             self._runtime.control.fatal_steps(self._charger.id, counts)
+
+    def cards_changed(self) -> None:
+        self._cards_due.set()
 
     def _answered(self, rebooted: bool) -> None:
         if rebooted:
@@ -72,11 +77,29 @@ class Setup:
         if not charger.capabilities.identity:
             link.dialect.boot_asked = True
             await self._step("boot", link.dialect.trigger("BootNotification", 0))
+        await self._send_cards(doubted=rebooted)
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._clear_blame())
+            while await self._cards_due.wait():
+                await self._send_cards(doubted=False)
+
+    async def _clear_blame(self) -> None:
         if self._last_step:
-            await runtime.clock.sleep(BLAME_S)
-            fatal = charger.capabilities.fatal_steps
+            await self._runtime.clock.sleep(BLAME_S)
+            fatal = self._charger.capabilities.fatal_steps
             counts = {step: count for step, count in fatal.items() if count >= FATAL_TIMES}
-            runtime.control.fatal_steps(charger.id, counts)
+            self._runtime.control.fatal_steps(self._charger.id, counts)
+
+    async def _send_cards(self, *, doubted: bool) -> None:
+        """A site that lists no cards leaves alone a list that it did not send."""
+        self._cards_due.clear()
+        wanted, held = self._cards(), self._charger.capabilities.local_list
+        settled = held in (wanted.version, local_list.REFUSED) and not doubted
+        if settled or max(held, wanted.version) <= 0 or not self._charger.settings.quirks.configure:
+            return
+        version = await local_list.synchronize(self._link.dialect, wanted, self._ask, self._read)
+        self._runtime.control.local_list_sent(self._charger.id, version)
+        self._runtime.poke()
 
     async def _let_profiles_pass(self) -> None:
         """The safety profile goes before anything optional."""

@@ -5,6 +5,7 @@ from hashlib import sha256
 from typing import ClassVar
 
 from gateway.core.control import Control
+from gateway.core.model.cards import Verdict
 from gateway.core.model.charger import Charger
 from gateway.core.model.commands import Operate
 from gateway.core.model.events import Transaction, Upkeep
@@ -49,7 +50,12 @@ class Ocpp16(Dialect):
         "interval": "MeterValueSampleInterval",
         "stop_measurands": "StopTxnSampledData",
         "attempts": "TransactionMessageAttempts",
+        "list_enabled": "LocalAuthListEnabled",
+        "list_offline": "LocalAuthorizeOffline",
+        "list_length": "LocalAuthListMaxLength",
+        "list_batch": "SendLocalListMaxLength",
     }
+    longest_tag = 20
     durable = frozenset({"StartTransaction", "StopTransaction", "MeterValues"})
 
     def __init__(self, control: Control, charger: Charger) -> None:
@@ -71,7 +77,7 @@ class Ocpp16(Dialect):
         return ERROR_CODES.get(code, code)
 
     def _authorize(self, payload: Payload, now_s: float) -> Payload:
-        return {"idTagInfo": self._verdict(text(payload.get("idTag")))}
+        return {"idTagInfo": self._verdict(text(payload.get("idTag")), now_s)}
 
     def _boot(self, payload: Payload, now_s: float) -> Payload:
         if "chargingStation" in payload:
@@ -115,7 +121,9 @@ class Ocpp16(Dialect):
             meter_wh=meter_wh,
         )
         session = self.control.transaction(now_s, self.charger.id, event)
-        status = "Accepted" if session.authorized else "Invalid"
+        status = self.control.view.verdict(event.tag, self.charger.id)
+        if session.authorized and status == "Invalid":
+            status = "Accepted"  # a repeat, of a session that was let in
         return {"transactionId": session.id, "idTagInfo": {"status": status}}
 
     def _stop(self, payload: Payload, now_s: float) -> Payload:
@@ -173,3 +181,14 @@ class Ocpp16(Dialect):
         if job == "logs":
             return "GetDiagnostics", {"location": url}
         return "UpdateFirmware", {"location": url, "retrieveDate": stamp(now_s)}
+
+    def local_list(
+        self, version: int, cards: Sequence[tuple[str, Verdict]], *, whole: bool
+    ) -> Request:
+        return "SendLocalList", {
+            "listVersion": version,
+            "updateType": "Full" if whole else "Differential",
+            "localAuthorizationList": [
+                {"idTag": tag, "idTagInfo": {"status": status}} for tag, status in cards
+            ],
+        }

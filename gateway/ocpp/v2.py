@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar, Literal
 
 from gateway.core.control import Control
+from gateway.core.model.cards import Verdict
 from gateway.core.model.charger import Charger
 from gateway.core.model.commands import CommandError, Operate
 from gateway.core.model.events import Transaction, Upkeep
@@ -70,7 +71,11 @@ class Ocpp2(Dialect):
         "attempts": "OCPPCommCtrlr.MessageAttempts[TransactionEvent]",
         "measurands": "SampledDataCtrlr.TxUpdatedMeasurands",
         "interval": "SampledDataCtrlr.TxUpdatedInterval",
+        "list_enabled": "LocalAuthListCtrlr.Enabled",
+        "list_offline": "AuthCtrlr.LocalAuthorizeOffline",
+        "list_batch": "LocalAuthListCtrlr.ItemsPerMessage",
     }
+    longest_tag = 36
     durable = frozenset({"TransactionEvent", "MeterValues", "NotifyEVChargingNeeds"})
 
     def __init__(self, control: Control, charger: Charger, protocol: Protocol) -> None:
@@ -94,13 +99,17 @@ class Ocpp2(Dialect):
         self.handlers = handlers
 
     def _authorize(self, payload: Payload, now_s: float) -> Payload:
-        reply: Payload = {"idTokenInfo": self._token_info(payload)}
+        info = (
+            {"status": "Accepted"} if _by_button(payload) else self._verdict(_tag(payload), now_s)
+        )
+        reply: Payload = {"idTokenInfo": info}
         if self.protocol == "2.1" and self.charger.settings.v2g:
             reply["allowedEnergyTransfer"] = TRANSFERS
         return reply
 
     def _token_info(self, payload: Payload) -> Payload:
-        return {"status": "Accepted"} if _by_button(payload) else self._verdict(_tag(payload))
+        verdict = self.control.view.verdict(_tag(payload), self.charger.id)
+        return {"status": "Accepted" if _by_button(payload) else verdict}
 
     def _boot(self, payload: Payload, now_s: float) -> Payload:
         confused = "chargePointVendor" in payload or "chargePointModel" in payload
@@ -236,6 +245,23 @@ class Ocpp2(Dialect):
             return "GetLog", request | {"logType": "DiagnosticsLog", "log": {"remoteLocation": url}}
         firmware = {"location": url, "retrieveDateTime": stamp(now_s)}
         return "UpdateFirmware", request | {"firmware": firmware}
+
+    def local_list(
+        self, version: int, cards: Sequence[tuple[str, Verdict]], *, whole: bool
+    ) -> Request:
+        listed = [
+            # An ISO 15693 card has an id of eight bytes.
+            {
+                "idToken": {"idToken": tag, "type": "ISO15693" if len(tag) == 16 else "ISO14443"},
+                "idTokenInfo": {"status": status},
+            }
+            for tag, status in cards
+        ]
+        return "SendLocalList", {
+            "versionNumber": version,
+            "updateType": "Full" if whole else "Differential",
+            **({"localAuthorizationList": listed} if listed else {}),
+        }
 
 
 # Component.Variable, with an EVSE after the first or an instance after the second in brackets.

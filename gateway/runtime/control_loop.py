@@ -13,6 +13,7 @@ from gateway.core.control import Control, Snapshot
 from gateway.core.model.changes import Changes
 from gateway.core.model.events import ChargerRequest, Order, Outcome
 from gateway.runtime.planner import PlannerThread
+from gateway.store.journal import DAEMON, Caller, Entry, Kind, add_entries
 from gateway.store.records import Statement
 from gateway.store.writer import Store, Waiter
 from optimizer import Plan
@@ -44,6 +45,7 @@ class ControlLoop:
         self._planner = PlannerThread()
         self._waiters: list[Waiter] = []
         self._statements: list[Statement] = []
+        self._entries: list[Entry] = []
         self._tasks: set[asyncio.Task[None]] = set()
         self._poked = self._closed = self._ticked = self._planning = False
         self._rested_s = self._plan_began_s = self._plan_took_s = self._plan_due_s = 0.0
@@ -75,8 +77,20 @@ class ControlLoop:
         self._waiters.append(waiter)
         self.poke()
 
-    def store_later(self, statement: Statement) -> None:
-        self._statements.append(statement)
+    def store_later(self, *statements: Statement) -> None:
+        self._statements += statements
+        self.poke()
+
+    def journal(
+        self,
+        kind: Kind,
+        text: str,
+        subject: str = "",
+        caller: Caller = DAEMON,
+        driver: int | None = None,
+    ) -> None:
+        self._entries.append(Entry(self.clock.now(), kind, text, subject, *caller, driver))
+        self.poke()
 
     async def stored(self, *statements: Statement) -> bool:
         future: asyncio.Future[bool] = self._loop.create_future()
@@ -119,15 +133,16 @@ class ControlLoop:
             orders = self._pass() if self._pass_is_due() else []
             changes = self.control.drain()
             waiters, self._waiters = self._waiters + [self._sender(o) for o in orders], []
-            statements, self._statements = self._statements, []
+            self._note(changes)
+            # The journal goes first, so that an erasure in the same commit reaches it.
+            statements = [add_entries(self._entries)] if self._entries else []
+            statements, self._statements, self._entries = statements + self._statements, [], []
             self.store.write(changes, waiters, statements)
         except Exception as error:
             # A guard that cannot run must not look alive. The chargers are safe without it.
             if not self.crashed.done():
                 self.crashed.set_exception(error)
             return
-        if "alarms" in changes.topics:
-            self._log_alarms()
         for follower in self.followers:
             follower(changes)
 
@@ -218,10 +233,19 @@ class ControlLoop:
         log.error("planning failed", exc_info=error)
         self.control.report("planner", "planner", f"{type(error).__name__}: {error}"[:200])
 
-    def _log_alarms(self) -> None:
+    def _note(self, changes: Changes) -> None:
+        """Put the core's news in the log and the journal."""
+        for charger_id, driver in changes.refused_cards:
+            self.journal("refusal", "A card was refused.", charger_id, driver=driver)
+        if "alarms" not in changes.topics:
+            return
         alarms = self.control.view.alarms
         for kind, subject in self._logged - alarms.keys():
             log.info("alarm cleared", kind=kind, subject=subject)
+            self.journal("alarm", f"The {kind} alarm has cleared.", subject)
         for key in alarms.keys() - self._logged:
-            log.warning(alarms[key].message, kind=key[0], subject=key[1])
+            alarm = alarms[key]
+            log.warning(alarm.message, kind=alarm.kind, subject=alarm.subject)
+            text = f"{alarm.severity.capitalize()}, {alarm.kind}: {alarm.message}"
+            self.journal("alarm", text, alarm.subject)
         self._logged = set(alarms)

@@ -4,7 +4,9 @@ import asyncio
 import importlib
 import os
 import socket
+import sqlite3
 from contextlib import AsyncExitStack
+from importlib.metadata import version
 from typing import Self
 
 import structlog
@@ -15,12 +17,18 @@ from gateway.core.control import Control
 from gateway.modbus.poller import Poller
 from gateway.mqtt.bridge import Bridge
 from gateway.mqtt.embedded import EmbeddedBroker
+from gateway.notices.delivery import check_urls
+from gateway.notices.heartbeat import Heartbeat
+from gateway.notices.notifier import Notifier
 from gateway.ocpp.server import BACKLOG, CentralSystem
+from gateway.registry.chargers import AdoptedChargers, load_adopted, with_adopted
+from gateway.registry.drivers import Drivers
 from gateway.runtime.control_loop import ControlLoop
 from gateway.runtime.history_file import with_history_file
 from gateway.runtime.site_clock import SiteClock
 from gateway.settings import Settings
 from gateway.settings.fields import HostPort
+from gateway.store.journal import Search, find_entries, trim_journal
 from gateway.store.records import expire_readings, note_time
 from gateway.store.writer import Store
 from readers.errors import InputError
@@ -29,7 +37,9 @@ log = structlog.get_logger()
 
 TICK_S = 1
 EXPIRE_EVERY_S = 60
+TRIM_EVERY_S = 600
 LAST_ANSWERS_S = 2
+STOPPED = "Stopped."
 # These are bound or opened once.
 FIXED_AT_START = {
     "site": ("state_dir", "timezone", "log_format", "log_level"),
@@ -45,6 +55,10 @@ class Daemon:
 
     loop: ControlLoop
     central: CentralSystem
+    drivers: Drivers
+    chargers: AdoptedChargers
+    notifier: Notifier
+    heartbeat: Heartbeat
     commands: CommandRouter
     bridge: Bridge
     modbus: Poller
@@ -53,7 +67,7 @@ class Daemon:
     web_port: int
 
     def __init__(self, settings: Settings, clock: Clock | None = None) -> None:
-        self._first_settings = settings
+        self._from_file = settings
         self.clock = clock or SiteClock()
         self._stack = AsyncExitStack()
 
@@ -79,7 +93,7 @@ class Daemon:
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
-            await self._start(stack, self._first_settings)
+            await self._start(stack, self._from_file)
             self._stack = stack.pop_all()
         return self
 
@@ -91,11 +105,26 @@ class Daemon:
             if not self.calls_in_flight:
                 break
             await asyncio.sleep(0.01)
+        self.loop.journal("restart", STOPPED)
         await self.bridge.sign_off()
         await self._stack.aclose()
 
     async def reload(self, settings: Settings) -> None:
         """Take new tags, chargers and limits. No link is dropped but a removed charger's."""
+        try:
+            await asyncio.to_thread(check_urls, settings)
+            await self.chargers.reload(settings)
+        except InputError as error:
+            self.note_refused(error)
+            raise
+        changed = [name for name, section in settings if section != getattr(self._from_file, name)]
+        self.loop.journal("settings", f"Reloaded; changed: {', '.join(changed) or 'nothing'}.")
+        self._from_file = settings
+
+    def note_refused(self, error: InputError) -> None:
+        self.loop.journal("settings", f"The settings were not reloaded: {error}")
+
+    async def _apply(self, settings: Settings) -> None:
         if fixed := [
             f"{section}.{key}"
             for section, keys in FIXED_AT_START.items()
@@ -123,6 +152,8 @@ class Daemon:
         store = Store(settings.site.state_dir)
         try:
             now_s = self._starting_time(store, settings)
+            settings = with_adopted(settings, store.read_now(load_adopted)[0])
+            last_words = store.read_now(_last_words)
             stored = with_history_file(store.load(now_s), settings, now_s)
             ocpp_socket = stack.enter_context(_listen("ocpp.listen", settings.ocpp.listen))
             web_socket = stack.enter_context(_listen("web.listen", settings.web.listen))
@@ -134,11 +165,15 @@ class Daemon:
         stack.push_async_callback(broker.stop)
         self.loop = loop = ControlLoop(Control(settings, now_s, stored), store, self.clock)
         stack.push_async_callback(loop.close)
+        loop.journal("restart", f"Started islecharge {version('islecharge')}.{last_words}")
+        self.drivers = Drivers(loop)
+        self.chargers = AdoptedChargers(loop, self._from_file, self._apply)
+        self.notifier, self.heartbeat = Notifier(loop, self.drivers), Heartbeat(loop)
         self.central = CentralSystem(loop)
         loop.send_order, loop.send_request = self.central.send_order, self.central.send_request
         if isinstance(self.clock, SiteClock | WallClock):
             self.clock.on_step = self._clock_stepped
-        self.commands = CommandRouter(loop, self.central)
+        self.commands = CommandRouter(loop, self.central, self.drivers)
         self.bridge = Bridge(loop, self.commands, self.central.admission)
 
         # Chargers are answered first; the slow imports and the compiler come after.
@@ -153,11 +188,21 @@ class Daemon:
             loop.spawn(broker.supervise())
         self.mqtt_port = broker.address.port
         loop.spawn(self.bridge.run(broker.address.local))
+        await asyncio.to_thread(check_urls, settings)
         await asyncio.to_thread(importlib.import_module, "gateway.web.server")
         from gateway.web.context import Context
         from gateway.web.server import serve_web
 
-        context = Context(loop, self.commands, self.central, self.bridge)
+        context = Context(
+            loop,
+            self.commands,
+            self.central,
+            self.bridge,
+            self.drivers,
+            self.chargers,
+            self.notifier,
+            self.heartbeat,
+        )
         await stack.enter_async_context(serve_web(context, web_socket))
         loop.load_planner()
 
@@ -185,18 +230,28 @@ class Daemon:
             link.shift(step_s)
 
     async def _keep_time(self) -> None:
-        expired_s = 0.0
+        expired_s = trimmed_s = 0.0
         while True:
             self._review_clock()
             now_s = self.clock.now()
             self.central.tick(now_s)
+            self.notifier.tick(now_s)
+            self.heartbeat.tick(now_s)
             self.loop.tick()
             if abs(now_s - expired_s) >= EXPIRE_EVERY_S:
                 expired_s = now_s
                 before_s = now_s - self.settings.site.history_days * 86400
-                self.loop.store_later(expire_readings(before_s))
-                self.loop.store_later(note_time(now_s))
+                self.loop.store_later(expire_readings(before_s), note_time(now_s))
+            if abs(now_s - trimmed_s) >= TRIM_EVERY_S:
+                trimmed_s = now_s
+                self.loop.store_later(*trim_journal())
             await self.clock.sleep(TICK_S)
+
+
+def _last_words(db: sqlite3.Connection) -> str:
+    last = next(find_entries(db, Search(kind="restart")), None)
+    crashed = last is not None and last[1].text != STOPPED
+    return " The last run ended without stopping: a crash, a kill or a power cut." * crashed
 
 
 def _listen(key: str, address: HostPort) -> socket.socket:

@@ -83,7 +83,7 @@ async def _reload_on(hangup: asyncio.Event, daemon: Daemon, path: Path) -> None:
     while await hangup.wait():
         hangup.clear()
         try:
-            await daemon.reload(await asyncio.to_thread(load_settings, path))
+            await daemon.reload(await _read_settings(daemon, path))
         except InputError as error:
             log.error("settings not reloaded", faults=list(error.faults))
             daemon.control.report("settings", path.name, " | ".join(error.faults))
@@ -91,6 +91,14 @@ async def _reload_on(hangup: asyncio.Event, daemon: Daemon, path: Path) -> None:
             log.info("settings reloaded")
             daemon.control.report("settings", path.name, None)
         daemon.loop.poke()
+
+
+async def _read_settings(daemon: Daemon, path: Path) -> Settings:
+    try:
+        return await asyncio.to_thread(load_settings, path)
+    except InputError as error:
+        daemon.note_refused(error)
+        raise
 
 
 async def _freeze_when_loaded(daemon: Daemon) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from gateway.settings.feeder import site_feeder_faults
 from gateway.settings.fields import parse_address
 from gateway.settings.modbus import modbus_faults
-from gateway.settings.model import SignalsSettings
+from gateway.settings.model import Settings, SignalsSettings
 
 Table = Mapping[str, Any]
 Faults = Iterator[tuple[str, str]]
@@ -20,6 +20,16 @@ Faults = Iterator[tuple[str, str]]
 def inconsistencies(raw: Table) -> list[tuple[str, str]]:
     checks = (_ids, _supply_tree, _chargers, _security, _ranges, _objective, site_feeder_faults)
     return [*(fault for check in checks for fault in check(raw)), *modbus_faults(_signals(raw))]
+
+
+def charger_inconsistencies(charger: Table, settings: Settings) -> list[tuple[str, str]]:
+    """Of one more charger, beside settings that have been checked."""
+    raw = {
+        "ocpp": {"security": settings.ocpp.security},
+        "supplies": [{"id": supply.id} for supply in settings.supplies],
+        "chargers": [charger],
+    }
+    return [(at.rpartition(".")[2], mend) for at, mend in (*_supply_tree(raw), *_chargers(raw))]
 
 
 def _table(raw: Table, name: str) -> Table:
@@ -101,6 +111,8 @@ def _security(raw: Table) -> Faults:
         yield "web.certificate", "TLS needs both certificate and key; give both or neither"
     if _exposed(web.get("listen")) and "password" not in web:
         yield "web.password", "missing; it is needed on any other than a loopback address"
+    if "viewer_password" in web and web.get("password") in (None, web["viewer_password"]):
+        yield "web.viewer_password", "it needs another password beside it; set web.password"
     if mqtt.get("embedded", True):
         if _exposed(mqtt.get("broker")) and "password" not in mqtt:
             yield "mqtt.password", "missing; the embedded broker needs it beyond loopback"

@@ -9,8 +9,8 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from gateway.settings.consistency import inconsistencies
-from gateway.settings.model import Settings
+from gateway.settings.consistency import charger_inconsistencies, inconsistencies
+from gateway.settings.model import ChargerSettings, Settings
 from readers.errors import InputError
 from readers.text import read_text
 
@@ -42,6 +42,22 @@ def parse_settings(raw: Mapping[str, Any], folder: Path, source: str = "settings
     if faults or settings is None:
         raise InputError(*(f"{source}: {place}: {mend}" for place, mend in faults))
     return settings
+
+
+def parse_charger(raw: Mapping[str, Any], settings: Settings) -> ChargerSettings:
+    """Check one charger that is not from the file. Each fault starts with its key."""
+    if not isinstance(raw.get("password", ""), str):
+        # As a table it would name a file or a variable on the gateway, and so read it.
+        raise InputError("password: give it as text")
+    faults, charger = [], None
+    try:
+        charger = ChargerSettings.model_validate(raw)
+    except ValidationError as error:
+        faults = faults_in(ChargerSettings, raw, error)
+    faults += charger_inconsistencies(raw, settings)
+    if faults or charger is None:
+        raise InputError(*(f"{key}: {mend}" for key, mend in faults))
+    return charger
 
 
 def faults_in(

@@ -1,12 +1,14 @@
 """Every setting, with its default. docs/settings.md explains them."""
 
+import re
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 import jmespath
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr
 
 from gateway.settings.feeder import FeederSettings
 from gateway.settings.fields import (
@@ -28,6 +30,8 @@ from gateway.settings.modbus import ModbusSources
 Protocol = Literal["1.6", "2.0.1", "2.1"]
 Purpose = Literal["transaction", "default", "station"]
 Objective = Literal["flatten", "ramp", "cost", "fuel", "co2"]
+Severity = Literal["notice", "warning", "critical"]
+SEVERITIES: tuple[Severity, ...] = ("notice", "warning", "critical")
 Phase = Literal["L1", "L2", "L3"]
 PHASES: tuple[Phase, ...] = ("L1", "L2", "L3")
 
@@ -44,6 +48,12 @@ def _topic(text: str) -> str:
     if not text or not text.isprintable() or "+" in text or "#" in text:
         raise ValueError("name one whole topic, without + or #")
     return text
+
+
+def _web_address(url: SecretStr) -> SecretStr:
+    if not re.fullmatch(r"https?://[!-~]+", url.get_secret_value()):
+        raise ValueError("give an http or https address, with no spaces")
+    return url
 
 
 def _weights(value: object) -> object:
@@ -97,10 +107,28 @@ class MqttSettings(Section):
 class WebSettings(Section):
     listen: Address = HostPort("127.0.0.1", 8080)
     password: Secret | None = None
+    viewer_password: Secret | None = None
     certificate: File | None = None
     key: File | None = None
+    behind_proxy: bool = False
     public_url: Annotated[str, Field(pattern=r"^https?://[^/\s]+/?$")] | None = None
     allowed_hosts: tuple[str, ...] = ()
+
+    @property
+    def out_of_reach(self) -> bool:
+        """`public_url` names a host by which nobody can come."""
+        host = urlsplit(self.public_url or "//localhost").hostname or ""
+        return self.listen.loopback and not (self.behind_proxy or HostPort(host, 0).loopback)
+
+
+class NotifySettings(Section):
+    url: Secret
+    severity: Severity = "warning"
+
+
+class HeartbeatSettings(Section):
+    url: Annotated[Secret, AfterValidator(_web_address)]
+    interval_s: Annotated[float, Field(ge=1, le=86400)] = 60
 
 
 class IslandSettings(Section):
@@ -184,6 +212,7 @@ class GuardSettings(Section):
 class DriversSettings(Section):
     accept_unknown_tags: bool = False
     tags: tuple[Secret, ...] = ()
+    local_lists: bool = True
     capacity_kwh: Positive = 23.8
     arrival_soc: Share = 0.2
     target_soc: Share = 0.8
@@ -272,6 +301,8 @@ class Settings(Section):
     chargers: tuple[ChargerSettings, ...] = ()
     gensets: tuple[GensetSettings, ...] = ()
     feeder: FeederSettings | None = None
+    notify: tuple[NotifySettings, ...] = ()
+    heartbeat: HeartbeatSettings | None = None
 
     @property
     def objective(self) -> dict[Objective, float]:

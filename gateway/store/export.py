@@ -5,7 +5,7 @@ import io
 import math
 import re
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -44,6 +44,25 @@ def _day(text: str | None, name: str) -> date | None:
     return day
 
 
+def bounds_s(days: Days, zone: ZoneInfo) -> tuple[float, float]:
+    """From the first day's midnight to the end of the last."""
+    first, last = days
+    return (
+        datetime.combine(first, time(), zone).timestamp() if first else -math.inf,
+        datetime.combine(last + timedelta(1), time(), zone).timestamp() if last else math.inf,
+    )
+
+
+def csv_bytes(rows: Iterable[Iterable[object]], *, bom: bool = False) -> bytes:
+    """Every cell that is text is guarded, so give numbers as numbers."""
+    lines = io.StringIO("\ufeff" * bom)
+    lines.seek(0, io.SEEK_END)
+    csv.writer(lines).writerows(
+        (as_text(cell) if isinstance(cell, str) else cell for cell in row) for row in rows
+    )
+    return lines.getvalue().encode()
+
+
 def sessions_csv(
     state_dir: Path, zone: ZoneInfo, first: date | None, last: date | None, *, bom: bool = False
 ) -> Iterator[bytes]:
@@ -52,8 +71,7 @@ def sessions_csv(
     An unusable database is raised by this call, before any piece. It is safe while the daemon runs.
     """
     path = state_dir / FILE_NAME
-    from_s = datetime.combine(first, time(), zone).timestamp() if first else -math.inf
-    to_s = datetime.combine(last + timedelta(1), time(), zone).timestamp() if last else math.inf
+    from_s, to_s = bounds_s((first, last), zone)
 
     def pieces(rows: list[Any]) -> Iterator[bytes]:
         yield ("\ufeff" * bom + COLUMNS + "\r\n").encode()

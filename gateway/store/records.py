@@ -34,7 +34,7 @@ _session = TypeAdapter(Session).validate_json
 ROWS = "(SELECT value FROM json_each(?) LIMIT -1)"
 
 
-def _upsert(table: str, key: str, columns: str, *, merge: bool = False) -> str:
+def upsert(table: str, key: str, columns: str, *, merge: bool = False) -> str:
     """One statement for a whole batch, which comes as a JSON array of rows.
 
     `executemany` would take the interpreter lock back from a busy event loop once for each row.
@@ -49,12 +49,13 @@ def _upsert(table: str, key: str, columns: str, *, merge: bool = False) -> str:
     )
 
 
-SESSIONS = _upsert(
+SESSIONS = upsert(
     "sessions",
     "id",
-    "charger connector tag started_s ended_s energy_kwh export_kwh cost end_reason filled metered",
+    "charger connector tag started_s ended_s energy_kwh export_kwh cost end_reason filled metered "
+    "driver short_kwh",
 )
-SESSION_DOCS = _upsert("session_docs", "id", "doc")
+SESSION_DOCS = upsert("session_docs", "id", "doc")
 METERED_SESSIONS = (
     "UPDATE sessions SET energy_kwh = json_extract(value, '$[1]'), "
     "export_kwh = json_extract(value, '$[2]'), cost = json_extract(value, '$[3].cost'), "
@@ -62,15 +63,15 @@ METERED_SESSIONS = (
     f"FROM {ROWS} WHERE sessions.id = json_extract(value, '$[0]')"
 )
 WHOLE_SESSIONS = "SELECT json_patch(doc, metered) FROM sessions JOIN session_docs USING (id) "
-READINGS = _upsert(
+READINGS = upsert(
     "readings", "session_id at_s", "stamp_s import_wh export_wh power_kw soc", merge=True
 )
-ISLAND = _upsert("island", "start_s", " ".join(IslandRow._fields[1:]))
-CHARGERS = _upsert("chargers", "id", "doc")
-STATE = _upsert("state", "key", "doc")
+ISLAND = upsert("island", "start_s", " ".join(IslandRow._fields[1:]))
+CHARGERS = upsert("chargers", "id", "doc")
+STATE = upsert("state", "key", "doc")
 
 
-def _json(value: object) -> str:
+def to_json(value: object) -> str:
     return orjson.dumps(value, option=orjson.OPT_NON_STR_KEYS | orjson.OPT_SERIALIZE_NUMPY).decode()
 
 
@@ -79,6 +80,7 @@ def statements(changes: Changes) -> list[Statement]:
         (
             *(s.id, s.charger, s.connector, s.tag, s.started_s, s.ended_s),
             *(s.energy_kwh, s.export_kwh, s.cost, s.end_reason, s.rest == "full", "{}"),
+            *(s.driver, s.short_kwh),
         )
         for s in changes.sessions.values()
     ]
@@ -90,18 +92,18 @@ def statements(changes: Changes) -> list[Statement]:
     states = {"grid": changes.grid, "sessions": changes.counters}
     batches: list[tuple[str, list[Any]]] = [
         (SESSIONS, sessions),
-        (SESSION_DOCS, [(s.id, _json(s)) for s in changes.sessions.values()]),
+        (SESSION_DOCS, [(s.id, to_json(s)) for s in changes.sessions.values()]),
         (METERED_SESSIONS, metered),
         (READINGS, [tuple(row) for row in changes.meter_rows]),
         (ISLAND, [tuple(row) for row in changes.island_rows]),
-        (CHARGERS, [(name, _json(StoredCharger.of(c))) for name, c in changes.chargers.items()]),
-        (STATE, [(key, _json(doc)) for key, doc in states.items() if doc]),
+        (CHARGERS, [(name, to_json(StoredCharger.of(c))) for name, c in changes.chargers.items()]),
+        (STATE, [(key, to_json(doc)) for key, doc in states.items() if doc]),
     ]
-    return [(sql, (_json(rows),)) for sql, rows in batches if rows]
+    return [(sql, (to_json(rows),)) for sql, rows in batches if rows]
 
 
 def put_state(key: str, value: object) -> Statement:
-    return STATE, (_json([(key, _json(value))]),)
+    return STATE, (to_json([(key, to_json(value))]),)
 
 
 def note_time(now_s: float) -> Statement:
@@ -112,18 +114,6 @@ def last_write_s(db: sqlite3.Connection) -> float:
     """A database from before that note was kept has the start of its last session."""
     newest = db.execute("SELECT started_s FROM sessions ORDER BY id DESC LIMIT 1").fetchone()
     return float(get_state(db, "written_s") or (newest[0] if newest else 0))
-
-
-def erase_tag(tag: str) -> list[Statement]:
-    """The key is a digest over the tag, so that goes too."""
-    tagged = "WHERE id IN (SELECT id FROM sessions WHERE tag = ? COLLATE NOCASE)"
-    return [
-        (
-            f"UPDATE session_docs SET doc = json_set(doc, '$.tag', NULL, '$.key', '') {tagged}",
-            (tag,),
-        ),
-        (f"UPDATE sessions SET tag = NULL {tagged}", (tag,)),
-    ]
 
 
 def expire_readings(before_s: float) -> Statement:

@@ -84,6 +84,27 @@ MIGRATIONS = (
     UPDATE state SET key = 'grid', doc = json_remove(doc, '$.next_session_id', '$.caution')
     WHERE key = 'latches';
     """,
+    # Drivers, the journal, and notices that wait to be sent. No id of a driver is used twice.
+    """
+    ALTER TABLE sessions ADD COLUMN driver INTEGER;
+    ALTER TABLE sessions ADD COLUMN short_kwh REAL;
+    CREATE INDEX sessions_by_tag ON sessions (tag);
+    CREATE INDEX sessions_by_driver ON sessions (driver, started_s) WHERE driver IS NOT NULL;
+    CREATE TABLE drivers (id INTEGER PRIMARY KEY, doc TEXT NOT NULL);
+    CREATE TABLE journal (
+        id INTEGER PRIMARY KEY,
+        at_s REAL NOT NULL,
+        kind TEXT NOT NULL,
+        text TEXT NOT NULL,
+        subject TEXT NOT NULL,
+        who TEXT NOT NULL,
+        way TEXT NOT NULL,
+        driver INTEGER
+    );
+    CREATE INDEX journal_by_kind ON journal (kind, id);
+    CREATE INDEX journal_by_driver ON journal (driver) WHERE driver IS NOT NULL;
+    CREATE TABLE outbox (id INTEGER PRIMARY KEY, doc TEXT NOT NULL);
+    """,
 )
 
 
@@ -95,7 +116,8 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
         # In WAL mode anything less can lose the last commits in a power cut.
         db.execute("PRAGMA synchronous = FULL")
         db.execute("PRAGMA journal_size_limit = 16000000")
-        db.execute("PRAGMA secure_delete = FAST")
+        # An erased driver must not linger in the file's free pages.
+        db.execute("PRAGMA secure_delete = ON")
         check_and_mend(db, whole=path.stat().st_size <= WHOLLY_CHECKED_BYTES)
         for number, script in enumerate(MIGRATIONS[version:], version + 1):
             db.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")

@@ -6,7 +6,7 @@ import sqlite3
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -63,11 +63,7 @@ class Store:
         self._failed_s = 0.0
 
     def load(self, now_s: float) -> Stored:
-        try:
-            return records.load(self._reader, now_s)
-        except (sqlite3.Error, ValidationError) as error:
-            cause = error if isinstance(error, sqlite3.Error) else "a record is damaged"
-            raise InputError(f"{self.path}: {cause}; restore a backup") from None
+        return self.read_now(lambda db: records.load(db, now_s))
 
     def last_write_s(self) -> float:
         """By the clock of that time; 0 for a new database."""
@@ -84,6 +80,23 @@ class Store:
 
     def state(self, key: str) -> str | None:
         return records.get_state(self._reader, key)
+
+    def read_now(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        """For the start, before any charger waits."""
+        try:
+            return query(self._reader)
+        except (sqlite3.Error, ValidationError) as error:
+            cause = error if isinstance(error, sqlite3.Error) else "a record is damaged"
+            raise InputError(f"{self.path}: {cause}; restore a backup") from None
+
+    async def scrub(self) -> None:
+        """Empty the write-ahead log, which still holds what has just been erased."""
+
+        def checkpoint() -> None:
+            with suppress(sqlite3.Error):
+                self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+        await asyncio.get_running_loop().run_in_executor(self._thread, checkpoint)
 
     async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
         """Run a query of any length on a connection and a thread of its own."""
@@ -135,6 +148,7 @@ class Store:
     def _flush(self) -> None:
         if self.failure and (self.busy or time.monotonic() - self._failed_s < RETRY_S):
             del self._unwritten.meter_rows[:-MAX_WAITING_ROWS]
+            del self._extra[MAX_WAITING_ROWS:]
             self._tell(self._take_waiters(), ok=False)
             return
         if self.busy:
@@ -150,7 +164,8 @@ class Store:
             if self._error:
                 self._failed_s = time.monotonic()
                 self._merge(batch)
-                self._extra = list(dict.fromkeys(extra + self._extra))
+                # Of two that are the same, the later one must still come last.
+                self._extra = list(dict.fromkeys(reversed(extra + self._extra)))[::-1]
             self._tell(waiters, ok=self._error is None)
             self._flush()
 

@@ -8,7 +8,7 @@ from gateway.core.model.charger import Connector
 from gateway.core.model.parts import Source
 from gateway.core.view import SiteView
 from gateway.views.progress import ready_s, shortfall_kwh, to_go_kwh
-from gateway.views.reasons import reason
+from gateway.views.reasons import next_start_s, reason
 from gateway.views.state import iso, rounded
 
 
@@ -18,10 +18,14 @@ class DriverWish(TypedDict):
     target_soc: float | None
     mode: Literal["smart", "now"]
     v2g: bool
+    weekly: bool
 
 
 class DriverSession(TypedDict):
-    """`ready` is null where the wish cannot be met, or while no plan reaches that far."""
+    """`ready` is null where the wish cannot be met, or while no plan reaches that far.
+
+    `starts` is when a waiting car is planned to start. `short_of` says what a shortfall is due to.
+    """
 
     id: int
     power_kw: float | None
@@ -32,7 +36,9 @@ class DriverSession(TypedDict):
     departure_source: Source
     target_source: Source
     energy_guessed: bool
+    starts: str | None
     ready: str | None
+    short_of: Literal["time", "power"] | None
     shortfall_kwh: float
     wish: DriverWish
 
@@ -71,7 +77,9 @@ def driver_state(site: SiteView, connector: Connector, now_s: float) -> DriverSt
 def _session(site: SiteView, connector: Connector, now_s: float) -> DriverSession | None:
     if (session := connector.session) is None or (need := connector.need) is None:
         return None
-    wish = session.wish
+    wish, missing_kwh = session.wish, shortfall_kwh(site, connector, now_s)
+    start_s = next_start_s(connector, now_s) if connector.limit_a == 0 else None
+    limited = connector.target.shortfall_limit is not None
     return {
         "id": session.id,
         "power_kw": rounded(connector.meter.power_kw) if site.metered(connector, now_s) else None,
@@ -83,12 +91,15 @@ def _session(site: SiteView, connector: Connector, now_s: float) -> DriverSessio
         "target_source": need.energy_source,
         "energy_guessed": need.open_ended,
         "ready": iso(ready_s(site, connector, now_s)),
-        "shortfall_kwh": round(shortfall_kwh(site, connector, now_s), 2),
+        "starts": iso(start_s) if start_s and start_s > now_s else None,
+        "short_of": None if not missing_kwh else "power" if limited else "time",
+        "shortfall_kwh": round(missing_kwh, 2),
         "wish": {
             "departure": iso(wish.departure_s),
             "energy_kwh": wish.energy_kwh,
             "target_soc": wish.target_soc,
             "mode": wish.mode,
             "v2g": wish.v2g,
+            "weekly": wish.weekly_departure or wish.weekly_energy,
         },
     }

@@ -18,11 +18,11 @@ ACTIVITIES: tuple[Activity, ...] = get_args(Activity)
 _REASONS: dict[Activity, str] = {
     "charging": "charging now unplanned watching testing",
     "feeding": "discharging",
-    "held": "frequency blind station operator supply",
-    "done": "done full",
+    "held": "frequency blind station operator operator_until outage supply",
+    "done": "done full default_target",
     "free": "idle replug",
-    "trouble": "faulted unauthorized disobedient asleep",
-    "offline": "offline",
+    "trouble": "faulted unauthorized disobedient asleep uncontrolled",
+    "offline": "offline offline_unlimited unmet",
 }
 _ACTIVITY = {code: activity for activity, codes in _REASONS.items() for code in codes.split()}
 

@@ -14,6 +14,8 @@ class Health(TypedDict):
     store: Literal["ok", "failing"]
     broker: Literal["ok", "connecting", "down"]
     planner: Literal["ok", "compiling", "failing"]
+    meter: Literal["ok", "stale", "implausible"]
+    """The power station's. It has no bearing on `ok`, since a restart would not mend it."""
 
 
 class Measurement(TypedDict):
@@ -26,8 +28,9 @@ class Measurement(TypedDict):
     fresh: bool
 
 
-def health(site: SiteView, *, store_failing: bool, broker_online: bool) -> Health:
+def health(site: SiteView, now_s: float, *, store_failing: bool, broker_online: bool) -> Health:
     failing = {kind for kind, _ in site.reported}
+    faulty = site.signals["aps_kw"].fault
     broker_down = not broker_online and "broker" in failing
     return {
         "ok": not (store_failing or broker_down or "planner" in failing),
@@ -38,6 +41,7 @@ def health(site: SiteView, *, store_failing: bool, broker_online: bool) -> Healt
         else "ok"
         if site.planner_ready
         else "compiling",
+        "meter": "ok" if not site.blind(now_s) else "implausible" if faulty else "stale",
     }
 
 

@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Sequence
 from datetime import datetime, time, timedelta
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,27 +62,15 @@ def load_state(
     """It touches nothing that changes, so it may run on any thread."""
     first = slot_of(now_s) - PAST_SLOTS
     start_s = first * SLOT_S
-    # The net load is below the station's where the sun is curtailed.
-    table = np.full((4, SLOTS), np.nan)
-    load_kw, net_kw, pv_kw, ev_kw = table
-    for row in island_rows(db, start_s, (first + PAST_SLOTS - 1) * SLOT_S):
-        curtailed_kw = 0.0
-        if row.pv_available_kw is not None and row.pv_kw is not None:
-            curtailed_kw = max(row.pv_available_kw - row.pv_kw, 0)
-        measured_net_kw = None if row.aps_kw is None else row.aps_kw - curtailed_kw
-        values = (row.aps_kw, measured_net_kw, row.pv_kw, row.ev_kw)
-        table[:, slot_of(row.start_s) - first] = np.array(values, float)
+    table = measured_table(db, first, SLOTS, PAST_SLOTS)
+    load_kw, _, pv_kw, ev_kw = table
     if plan and (age := slot_of(now_s) - slot_of(plan.start_s)) >= 0:
         planned = np.array([plan.load_kw, plan.load_kw, plan.pv_kw, plan.ev_kw])
         planned = planned[:, age : age + SLOTS - PAST_SLOTS]
         table[:, PAST_SLOTS : PAST_SLOTS + planned.shape[1]] = planned
-    least_kw = settings.gensets[0].min_kw if settings.gensets else 0.0
-    load_kw[PAST_SLOTS:] = np.maximum(load_kw[PAST_SLOTS:], least_kw)
-
-    bursts = [*present, *past_bursts(db, settings, start_s, now_s)]
-    extra_kw = mean_kw(bursts, start_s, SLOTS) - ev_kw
-    floor_kw = np.where(net_kw < load_kw, load_kw, np.minimum(load_kw, least_kw))
-    other_kw = np.maximum(net_kw + extra_kw, floor_kw)
+    load_kw[PAST_SLOTS:] = np.maximum(load_kw[PAST_SLOTS:], _least_kw(settings))
+    bursts = [*present, *past_bursts(db, settings, start_s, now_s, now_s)]
+    other_kw, extra_kw = uncontrolled(settings, table, bursts, start_s)
     ahead = np.arange(SLOTS) - PAST_SLOTS
 
     def saved_in(slots: NDArray[np.bool_]) -> Savings | None:
@@ -95,13 +83,75 @@ def load_state(
         "start": iso(start_s),
         "slot_minutes": SLOT_S // 60,
         "measured_slots": PAST_SLOTS,
-        "load_kw": _gappy(load_kw),
-        "plug_and_charge_kw": _gappy(other_kw),
-        "pv_kw": _gappy(pv_kw),
-        "ev_kw": _gappy(ev_kw),
+        "load_kw": gappy(load_kw),
+        "plug_and_charge_kw": gappy(other_kw),
+        "pv_kw": gappy(pv_kw),
+        "ev_kw": gappy(ev_kw),
         "today": saved_in(_today(settings, first, now_s)),
         "last_24_hours": saved_in((ahead < 0) & (ahead >= -PROFILE_SLOTS)),
     }
+
+
+class Period(NamedTuple):
+    """Measured quarter hours from `start_s`, beside plug-and-charge."""
+
+    start_s: float
+    table: Floats
+    other_kw: Floats
+    savings: Savings | None
+
+
+def past_period(
+    db: sqlite3.Connection, settings: Settings, from_s: float, to_s: float, now_s: float
+) -> Period:
+    first, slots = slot_of(from_s), slot_of(to_s) - slot_of(from_s)
+    table = measured_table(db, first, slots, slots)
+    bursts = past_bursts(db, settings, from_s, to_s, now_s, with_open=True)
+    other_kw, extra_kw = uncontrolled(settings, table, bursts, first * SLOT_S)
+    known = ~np.isnan(other_kw)
+    saved = (
+        savings(settings, table[0, known], other_kw[known], extra_kw[known])
+        if known.any()
+        else None
+    )
+    return Period(first * SLOT_S, table, other_kw, saved)
+
+
+def measured_table(db: sqlite3.Connection, first: int, slots: int, measured: int) -> Floats:
+    """The station's load, the net load, PV and the cars, by slot; NaN where nothing is stored.
+
+    The net load is below the station's where the sun is curtailed.
+    """
+    table = np.full((4, slots), np.nan)
+    for row in island_rows(db, first * SLOT_S, (first + measured - 1) * SLOT_S):
+        curtailed_kw = 0.0
+        if row.pv_available_kw is not None and row.pv_kw is not None:
+            curtailed_kw = max(row.pv_available_kw - row.pv_kw, 0)
+        net_kw = None if row.aps_kw is None else row.aps_kw - curtailed_kw
+        values = (row.aps_kw, net_kw, row.pv_kw, row.ev_kw)
+        table[:, slot_of(row.start_s) - first] = np.array(values, float)
+    return table
+
+
+def uncontrolled(
+    settings: Settings, table: Floats, bursts: Sequence[Burst], start_s: float
+) -> tuple[Floats, Floats]:
+    """The station's load under plug-and-charge, and how much more the cars then draw."""
+    load_kw, net_kw, _, ev_kw = table
+    extra_kw = mean_kw(bursts, start_s, len(ev_kw)) - ev_kw
+    floor_kw = np.where(net_kw < load_kw, load_kw, np.minimum(load_kw, _least_kw(settings)))
+    return np.maximum(net_kw + extra_kw, floor_kw), extra_kw
+
+
+def _least_kw(settings: Settings) -> float:
+    return settings.gensets[0].min_kw if settings.gensets else 0.0
+
+
+def litres(settings: Settings, load_kw: Floats) -> float:
+    """By the cheapest way to run the sets under this load."""
+    sets = [Genset(**genset.model_dump()) for genset in settings.gensets]
+    run = dispatch(load_kw, sets, slot_minutes=SLOT_S / 60, reserve=settings.island.reserve)
+    return float(run.litres.sum())
 
 
 def savings(settings: Settings, load_kw: Floats, other_kw: Floats, extra_kw: Floats) -> Savings:
@@ -118,11 +168,7 @@ def savings(settings: Settings, load_kw: Floats, other_kw: Floats, extra_kw: Flo
 
 
 def _saved_l(settings: Settings, load_kw: Floats, other_kw: Floats, extra_kw: Floats) -> float:
-    sets = [Genset(**genset.model_dump()) for genset in settings.gensets]
-    ours_l, theirs_l = (
-        dispatch(kw, sets, slot_minutes=SLOT_S / 60, reserve=settings.island.reserve).litres.sum()
-        for kw in (load_kw, other_kw)
-    )
+    sets, ours_l, theirs_l = settings.gensets, litres(settings, load_kw), litres(settings, other_kw)
     l_per_kwh = np.average([s.l_per_kwh for s in sets], weights=[s.rated_kw for s in sets])
     # Charging that has only moved across midnight is neither a saving nor a loss.
     return float(theirs_l - ours_l - l_per_kwh * extra_kw.sum() * SLOT_H)
@@ -135,5 +181,5 @@ def _today(settings: Settings, first: int, now_s: float) -> NDArray[np.bool_]:
     return (starts_s >= midnight.timestamp()) & (starts_s < (midnight + timedelta(1)).timestamp())
 
 
-def _gappy(values: Floats) -> list[float | None]:
+def gappy(values: Floats) -> list[float | None]:
     return [None if np.isnan(value) else value + 0.0 for value in values.round(1).tolist()]

@@ -15,24 +15,27 @@ _SALT = secrets.token_bytes(32)
 
 
 class Refused(TypedDict):
-    """`settings` is TOML to add to site.toml; null for a charger that is already there."""
+    """`settings` is TOML to add to site.toml; null unless it is `unknown`, and for a viewer."""
 
     id: str
     reason: str
     address: str
     count: int
     last: str | None
+    unknown: bool
     settings: str | None
 
 
-def refused_state(site: SiteView, refusal: Refusal) -> Refused:
+def refused_state(site: SiteView, refusal: Refusal, *, with_settings: bool) -> Refused:
+    unknown = refusal.id not in site.chargers
     return {
         "id": refusal.id,
         "reason": refusal.reason,
         "address": refusal.address,
         "count": refusal.count,
         "last": iso(refusal.last_s),
-        "settings": None if refusal.id in site.chargers else _table(site, refusal.id),
+        "unknown": unknown,
+        "settings": _table(site, refusal.id) if unknown and with_settings else None,
     }
 
 

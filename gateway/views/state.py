@@ -8,6 +8,7 @@ from typing import Any
 from gateway.core.model.charger import Connector
 from gateway.core.model.schedule import SLOT_S
 from gateway.core.view import SiteView
+from gateway.settings.model import SEVERITIES
 from gateway.views.reasons import reason
 
 Json = dict[str, Any]
@@ -29,7 +30,7 @@ def series(values: Iterable[float], digits: int = 2) -> list[float]:
 
 def island_state(site: SiteView, now_s: float) -> Json:
     """A measurement that is not fresh is null."""
-    grid = site.grid
+    grid, cap = site.grid, site.grid.cap_at(now_s)
     return {
         **{name: rounded(site.signals[name].fresh(now_s)) for name in ("aps_kw", "pv_kw")},
         "ev_kw": rounded(site.ev_kw),
@@ -41,9 +42,7 @@ def island_state(site: SiteView, now_s: float) -> Json:
         "allowed_ev_kw": rounded(grid.station.allowed_kw, 1),
         "shedding": grid.droop.shedding,
         "mode": site.settings.site.mode,
-        "limit": None
-        if site.cap_kw(now_s) is None
-        else {"ev_kw": grid.cap_kw, "until": iso(grid.cap_until_s)},
+        "limit": {"ev_kw": cap.ev_kw, "until": iso(cap.until_s)} if cap else None,
     }
 
 
@@ -74,10 +73,23 @@ def forecast_state(site: SiteView) -> Json | None:
     }
 
 
-def alarms_state(site: SiteView) -> list[Json]:
+def alarms_state(site: SiteView, most: int | None = None) -> list[Json]:
+    """The gravest first, and then the oldest."""
+    alarms = sorted(site.alarms.values(), key=lambda a: (-SEVERITIES.index(a.severity), a.since_s))
     return [
         {"kind": a.kind, "subject": a.subject, "message": a.message, "since": iso(a.since_s)}
-        for a in site.alarms.values()
+        | {"severity": a.severity}
+        for a in alarms[:most]
+    ]
+
+
+def work_state(site: SiteView) -> list[Json]:
+    """A cap has `ev_kw`, and an outage `genset`. The cap that was given no start has the id 0."""
+    standing = [cap for cap in site.grid.caps() if cap.id == 0]
+    return [
+        {"id": one.id, "from": iso(one.from_s or None), "until": iso(one.until_s)}
+        | {"ev_kw": one.ev_kw, "genset": one.genset, "note": one.note}
+        for one in (*standing, *site.grid.work)
     ]
 
 

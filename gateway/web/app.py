@@ -9,9 +9,20 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from gateway.commands.router import MAX_FAULTS, NotStoredError
-from gateway.core.model.commands import CommandError, NotFoundError
-from gateway.web import commands, drivers, monitoring, pages, reads
+from gateway.commands.router import MAX_FAULTS
+from gateway.core.model.commands import CommandError, ConflictError, NotFoundError, NotStoredError
+from gateway.web import (
+    charger_links,
+    chargers,
+    commands,
+    drivers,
+    monitoring,
+    operations,
+    pages,
+    past,
+    personal,
+    reads,
+)
 from gateway.web.bodies import Packed, refusal
 from gateway.web.gate import is_open
 from gateway.web.pacing import Shared
@@ -22,6 +33,10 @@ DESCRIPTION = (
     "Times are ISO 8601, units are in the names, and charging is positive. Where web.password is "
     "set, all but the driver's routes and /healthz need it. Commands need the header "
     "Content-Type: application/json."
+)
+ROUTES = (
+    *(pages, monitoring, reads, commands, charger_links),
+    *(drivers, personal, chargers, operations, past),
 )
 SCHEMES = {scheme: {"type": "http", "scheme": scheme} for scheme in ("basic", "bearer")}
 UNROUTED = {
@@ -41,7 +56,7 @@ def build_app() -> FastAPI:
         responses={"4XX": {"model": commands.Reply, "description": "Refused; `error` says why."}},
     )
     app.state.files = pages.Files()
-    for module in (pages, monitoring, reads, commands, drivers):
+    for module in ROUTES:
         app.include_router(module.router)
     for kind in (HTTPException, RequestValidationError, CommandError, InputError, sqlite3.Error):
         app.add_exception_handler(kind, _refuse)
@@ -61,8 +76,8 @@ def build_app() -> FastAPI:
 def _schema(app: FastAPI) -> dict[str, Any]:
     schema = app.openapi()
     schema["components"]["securitySchemes"] = SCHEMES
-    for path, operations in schema["paths"].items():
-        for operation in operations.values():
+    for path, methods in schema["paths"].items():
+        for operation in methods.values():
             if not is_open(path):
                 operation["security"] = [{name: []} for name in SCHEMES]
     return schema
@@ -78,6 +93,8 @@ async def _refuse(_: Request, error: Exception) -> Response:
             return refusal(400, "; ".join(faults))
         case NotFoundError():
             return refusal(404, str(error))
+        case ConflictError():
+            return refusal(409, str(error))
         case NotStoredError():
             return refusal(503, str(error))
         case CommandError():

@@ -5,6 +5,7 @@ import gzip
 from collections.abc import AsyncIterator, Mapping
 from dataclasses import dataclass
 from hashlib import sha256
+from typing import Any
 
 import orjson
 from starlette.exceptions import HTTPException
@@ -12,6 +13,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response, StreamingResponse
 
 JSON = "application/json"
+CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 PIECE_BYTES = 64 * 1024
 BODY_WAIT_S = 10
 
@@ -20,6 +22,11 @@ def json_response(
     value: object, status: int = 200, headers: Mapping[str, str] | None = None
 ) -> Response:
     return Response(orjson.dumps(value), status, headers, JSON)
+
+
+def csv_response(content: bytes, name: str) -> Response:
+    headers = {"content-disposition": f'attachment; filename="{name}.csv"'}
+    return Response(content, 200, headers, "text/csv")
 
 
 def refusal(status: int, why: str, headers: Mapping[str, str] | None = None) -> Response:

@@ -1,19 +1,30 @@
 """The operator's commands. Each route is its MQTT topic, with the same payload."""
 
 from collections.abc import Awaitable, Callable
-from typing import Any, NotRequired
+from typing import Any, NotRequired, TypeVar
 
 from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel
 from typing_extensions import TypedDict
 
-from gateway.commands.router import MAX_PAYLOAD_BYTES
-from gateway.core.model.commands import Command, EraseTag, Operate, SetForecast, SetLimit, SetWish
+from gateway.commands.router import MAX_PAYLOAD_BYTES, parse
+from gateway.core.model.commands import (
+    CancelWork,
+    Command,
+    EraseTag,
+    Operate,
+    SetForecast,
+    SetLimit,
+    SetOutage,
+    SetWish,
+)
 from gateway.mqtt.topics import connector_topic
 from gateway.web.bodies import JSON, json_response, read_json
 from gateway.web.context import Context, TheContext
 
 router = APIRouter(prefix="/api", tags=["operator"])
 
+M = TypeVar("M", bound=BaseModel)
 Route = Callable[..., Awaitable[Response]]
 
 
@@ -23,10 +34,34 @@ class Reply(TypedDict):
     result: NotRequired[dict[str, Any]]
 
 
-def takes(kind: type[Command]) -> dict[str, Any]:
+def takes(kind: type[BaseModel]) -> dict[str, Any]:
     """Document a body that the command router, not the framework, will check."""
-    content = {JSON: {"schema": kind.model_json_schema()}}
+    schema = kind.model_json_schema()
+    content = {JSON: {"schema": _inlined(schema, schema.pop("$defs", {}))}}
     return {"requestBody": {"required": True, "content": content}}
+
+
+def _inlined(part: Any, definitions: dict[str, Any]) -> Any:
+    """A reference would be resolved against the whole OpenAPI document, and not be found."""
+    if isinstance(part, list):
+        return [_inlined(item, definitions) for item in part]
+    if not isinstance(part, dict):
+        return part
+    named = definitions[part["$ref"].rpartition("/")[2]] if "$ref" in part else {}
+    return {k: _inlined(v, definitions) for k, v in (named | part).items() if k != "$ref"}
+
+
+async def body(request: Request, kind: type[M], most_bytes: int = MAX_PAYLOAD_BYTES) -> M:
+    return parse(kind, await read_json(request, most_bytes))
+
+
+async def no_body(request: Request) -> None:
+    """A command with nothing to say must still be marked as JSON."""
+    await read_json(request, MAX_PAYLOAD_BYTES)
+
+
+def done() -> Response:
+    return json_response(Reply(ok=True, error=None))
 
 
 def _post(path: str, kind: type[Command] | None = None) -> Callable[[Route], Route]:
@@ -36,7 +71,7 @@ def _post(path: str, kind: type[Command] | None = None) -> Callable[[Route], Rou
 async def _execute(context: Context, topic: str, request: Request) -> Response:
     reply = Reply(ok=True, error=None)
     payload = await read_json(request, MAX_PAYLOAD_BYTES)
-    if result := await context.commands.execute(topic, payload):
+    if result := await context.commands.execute(topic, payload, request.state.caller):
         reply["result"] = result
     return json_response(reply)
 
@@ -57,6 +92,18 @@ async def operate(context: TheContext, request: Request, charger: str, connector
 async def set_limit(context: TheContext, request: Request) -> Response:
     """Cap the whole fleet, or lift the cap."""
     return await _execute(context, "limit/set", request)
+
+
+@_post("/outage/set", SetOutage)
+async def set_outage(context: TheContext, request: Request) -> Response:
+    """Take a generator set out of service between two times."""
+    return await _execute(context, "outage/set", request)
+
+
+@_post("/work/cancel", CancelWork)
+async def cancel_work(context: TheContext, request: Request) -> Response:
+    """Cancel a cap or an outage."""
+    return await _execute(context, "work/cancel", request)
 
 
 @_post("/shed/reset")

@@ -1,7 +1,6 @@
 """What the routes share: the other adapters, the drivers' links, and the costly views."""
 
-from itertools import islice
-from typing import Annotated
+from typing import Annotated, cast
 
 import orjson
 from fastapi import Depends, Request
@@ -11,11 +10,17 @@ from gateway.commands.router import CommandRouter
 from gateway.common.runtime import Runtime
 from gateway.core.model.schedule import SLOT_S
 from gateway.mqtt.bridge import Bridge
+from gateway.notices.heartbeat import Heartbeat
+from gateway.notices.notifier import Notifier
 from gateway.ocpp.server import CentralSystem
+from gateway.registry.chargers import AdoptedChargers
+from gateway.registry.drivers import Drivers
+from gateway.settings.model import Severity
+from gateway.store.journal import Caller
 from gateway.views import fleet, health, load, timeline
 from gateway.views.plug_and_charge import present_bursts
 from gateway.views.refused import Refused, refused_state
-from gateway.views.state import Json, island_state, iso, rounded
+from gateway.views.state import Json, alarms_state, island_state, iso, rounded
 from gateway.web.bodies import Packed
 from gateway.web.links import Links
 from gateway.web.pacing import Allowance, Shared, collect
@@ -23,8 +28,6 @@ from gateway.web.pacing import Allowance, Shared, collect
 # Each wish costs a plan, a commit and a write to the charger's flash.
 WISHES_PER_MINUTE = 30
 MOST_ALARMS = 200
-# There can be one of these for every charger, and they must not crowd out the rest.
-ROUTINE_ALARMS = ("offline", "shortfall", "asleep", "clock")
 
 
 class Alarm(TypedDict):
@@ -32,6 +35,7 @@ class Alarm(TypedDict):
     subject: str
     message: str
     since: str | None
+    severity: Severity
 
 
 class Overview(TypedDict):
@@ -43,6 +47,7 @@ class Overview(TypedDict):
     time: str | None
     site: str
     timezone: str
+    read_only: bool
     health: health.Health
     island: Json
     max_load_kw: float
@@ -63,9 +68,19 @@ class Timeline(TypedDict):
 
 class Context:
     def __init__(
-        self, runtime: Runtime, commands: CommandRouter, central: CentralSystem, bridge: Bridge
+        self,
+        runtime: Runtime,
+        commands: CommandRouter,
+        central: CentralSystem,
+        bridge: Bridge,
+        drivers: Drivers,
+        chargers: AdoptedChargers,
+        notifier: Notifier,
+        heartbeat: Heartbeat,
     ) -> None:
         self.runtime, self.commands, self.central, self.bridge = runtime, commands, central, bridge
+        self.drivers, self.chargers = drivers, chargers
+        self.notifier, self.heartbeat = notifier, heartbeat
         self.site, self.now = runtime.control.view, runtime.clock.now
         self.links = Links(runtime)
         self.wishes = Allowance(WISHES_PER_MINUTE)
@@ -78,19 +93,27 @@ class Context:
     def health(self) -> health.Health:
         return health.health(
             self.site,
+            self.now(),
             store_failing=self.runtime.store.failure is not None,
             broker_online=self.bridge.online.is_set(),
         )
 
-    async def overview(self) -> Overview:
+    def note_shut_out(self, address: str) -> None:
+        text = "An address was shut out for a minute, after ten wrong passwords."
+        self.runtime.journal("refusal", text, caller=Caller(address, "web"))
+
+    def refused(self, *, viewer: bool) -> list[Refused]:
+        refusals = reversed(self.central.admission.refused.values())
+        return [refused_state(self.site, one, with_settings=not viewer) for one in refusals]
+
+    async def overview(self, *, viewer: bool = True) -> Overview:
         glances = await self.glances.get()
         site, now_s = self.site, self.now()
-        alarms = sorted(site.alarms.values(), key=lambda alarm: alarm.kind in ROUTINE_ALARMS)
-        refusals = reversed(self.central.admission.refused.values())
         return {
             "time": iso(now_s),
             "site": site.settings.site.name,
             "timezone": site.settings.site.timezone,
+            "read_only": viewer,
             "health": self.health(),
             "island": island_state(site, now_s),
             "max_load_kw": site.settings.island.max_load_kw,
@@ -98,12 +121,9 @@ class Context:
             "fleet": fleet.fleet_counts(glances),
             "supplies": fleet.supplies_state(site, glances, now_s),
             "measurements": health.measurements(site, now_s),
-            "alarm_count": len(alarms),
-            "alarms": [
-                Alarm(kind=a.kind, subject=a.subject, message=a.message, since=iso(a.since_s))
-                for a in islice(alarms, MOST_ALARMS)
-            ],
-            "refused": [refused_state(site, refusal) for refusal in refusals],
+            "alarm_count": len(site.alarms),
+            "alarms": cast(list[Alarm], alarms_state(site, MOST_ALARMS)),
+            "refused": self.refused(viewer=viewer),
         }
 
     async def _load(self) -> tuple[load.Load, Packed]:

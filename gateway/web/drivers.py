@@ -1,145 +1,159 @@
-"""The driver's API, and the operator's routes that issue and renew its links."""
+"""The operator's list of drivers and their cards."""
 
 import asyncio
-from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, cast
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from typing_extensions import TypedDict
 
-from gateway.core.model.charger import Connector
-from gateway.core.model.commands import SetWish
-from gateway.mqtt.topics import connector_topic
-from gateway.views.driver import DriverState, driver_state
-from gateway.web.bodies import json_response, read_json
-from gateway.web.commands import Reply, takes
+from gateway.core.model.cards import tag_key
+from gateway.core.model.commands import CommandError
+from gateway.notices import delivery
+from gateway.registry.driver_records import DriverChange, DriverRecord, NewDriver, Weekly
+from gateway.views.state import iso
+from gateway.web.access import NOT_FOR_VIEWERS, TheCaller
+from gateway.web.bodies import json_response
+from gateway.web.charger_links import base_url, qr_image
+from gateway.web.commands import Reply, body, done, no_body, takes
 from gateway.web.context import Context, TheContext
-from gateway.web.gate import reaches_phones
-from gateway.web.reads import Offset, Search, Supply, matches
+from gateway.web.reads import Offset
 
-router = APIRouter(prefix="/api")
-
-MOST_WISH_BYTES = 2048
-PLAN_WAIT_S = 2
+router = APIRouter(prefix="/api", tags=["operator"], dependencies=NOT_FOR_VIEWERS)
 
 
-class Link(TypedDict):
-    """`qr` is the address as an SVG image, in a data URI."""
+class DriverEntry(TypedDict):
+    """`contact` is only the scheme of the URL, which is a secret. `link` is the personal one."""
 
+    id: int
+    name: str
+    tags: list[str]
+    blocked: bool
+    blocked_tags: list[str]
+    priority: bool
+    contact: str | None
+    language: str
+    note: str
+    weekly: list[Weekly]
+    link: str
+
+
+class SavedDriver(DriverEntry):
+    ok: bool
+    error: None
+
+
+class RefusedCard(TypedDict):
+    tag: str
     charger: str
-    connector: int
-    supply: str | None
+    last: str | None
+    attempts: int
+
+
+class DriverPage(TypedDict):
+    """`refused` are the last hundred unknown cards since the start, newest first."""
+
+    total: int
+    drivers: list[DriverEntry]
+    refused: list[RefusedCard]
+    accepts_unknown: bool
+    tags_in_settings: int
+
+
+class PersonalLink(TypedDict):
     url: str
     qr: str
 
 
-class LinkPage(TypedDict):
-    """`reachable` is false while the links name a loopback address, which no phone can open."""
-
-    site: str
-    reachable: bool
-    total: int
-    links: list[Link]
-
-
-@router.get("/driver/{token}", response_model=DriverState, tags=["driver"], name="driver_state")
-async def read(context: TheContext, token: str) -> Response:
-    """The present session at the link's connector."""
-    return json_response(
-        driver_state(context.site, await context.links.connector(token), context.now())
-    )
-
-
-@router.post(
-    "/driver/{token}", response_model=DriverState, tags=["driver"], openapi_extra=takes(SetWish)
-)
-async def driver_wish(
+@router.get("/drivers", response_model=DriverPage)
+async def drivers(
     context: TheContext,
     request: Request,
-    token: str,
-    session: Annotated[int | None, Query(description="Refuse if another session is there.")] = None,
-) -> Response:
-    """State a wish. The answer waits briefly for the new plan, to say whether it can be met."""
-    payload = await read_json(request, MOST_WISH_BYTES)
-    connector = await context.links.connector(token)
-    if session is not None and connector.session and connector.session.id != session:
-        raise HTTPException(409, "another car is plugged in there now")
-    if not context.wishes.take(connector.name):
-        raise HTTPException(429, "too many changes; wait a minute", {"retry-after": "60"})
-    topic = connector_topic(connector.charger.id, connector.number)
-    await context.commands.execute(f"{topic}/set", payload)
-    site = context.site
-    with suppress(TimeoutError):
-        async with asyncio.timeout(PLAN_WAIT_S):
-            while site.replanning and connector.planned_a is None:
-                await context.runtime.next_pass()
-    return json_response(driver_state(site, connector, context.now()))
-
-
-@router.get("/links", response_model=LinkPage, tags=["operator"])
-async def links(
-    context: TheContext,
-    request: Request,
-    search: Search = "",
-    supply: Supply = "",
+    search: Annotated[str, Query(max_length=100, description="Part of a name or a tag.")] = "",
     offset: Offset = 0,
-    limit: Annotated[int, Query(ge=1, le=120)] = 120,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 200,
 ) -> Response:
-    """A page of drivers' links, with their QR codes."""
-    found = [c for c in context.site.connectors if matches(context.site, c, search, supply)]
-    page = LinkPage(
-        site=context.site.settings.site.name,
-        reachable=reaches_phones(_base(context, request)),
+    """A page of drivers, by name, and the cards that were refused."""
+    words, key, site = search.strip().casefold(), tag_key(search), context.site
+    found = [
+        record
+        for record in context.drivers.records.values()
+        if words in record.name.casefold() or any(key in tag_key(tag) for tag in record.tags)
+    ]
+    found.sort(key=lambda record: record.name.casefold())
+    page = DriverPage(
         total=len(found),
-        links=[await _link(context, request, connector) for connector in found[offset:][:limit]],
+        drivers=[_entry(context, request, record) for record in found[offset:][:limit]],
+        refused=[
+            RefusedCard(tag=tag, charger=charger, last=iso(last_s), attempts=attempts)
+            for tag, charger, last_s, attempts in reversed(site.cards.refused.values())
+        ],
+        accepts_unknown=site.settings.drivers.accept_unknown_tags,
+        tags_in_settings=len(site.settings.drivers.tags),
     )
     return json_response(page)
 
 
-@router.post("/links/renew", response_model=Reply, tags=["operator"])
-async def renew_links(context: TheContext, request: Request) -> Response:
-    """End every driver's link, and make new ones."""
-    await read_json(request, MOST_WISH_BYTES)
-    await context.links.renew(None)
-    return json_response(Reply(ok=True, error=None))
+@router.post("/drivers", response_model=SavedDriver, openapi_extra=takes(NewDriver))
+async def add_driver(context: TheContext, request: Request, caller: TheCaller) -> Response:
+    """Add a driver, whose cards work at once."""
+    await _check_contact(given := await body(request, NewDriver))
+    return _saved(context, request, await context.drivers.add(given, caller))
 
 
-@router.get("/chargers/{charger:path}/{connector:int}/link", response_model=Link, tags=["operator"])
-async def link(context: TheContext, request: Request, charger: str, connector: int) -> Response:
-    """One connector's link."""
-    found = context.site.connector(charger, connector)
-    return json_response(await _link(context, request, found))
-
-
-@router.post(
-    "/chargers/{charger:path}/{connector:int}/link/renew", response_model=Link, tags=["operator"]
-)
-async def renew_link(
-    context: TheContext, request: Request, charger: str, connector: int
+@router.post("/drivers/{driver}", response_model=SavedDriver, openapi_extra=takes(DriverChange))
+async def change_driver(
+    context: TheContext, request: Request, caller: TheCaller, driver: int
 ) -> Response:
-    """End one connector's link, and return the new one."""
-    await read_json(request, MOST_WISH_BYTES)
-    found = context.site.connector(charger, connector)
-    await context.links.renew(found)
-    return json_response(await _link(context, request, found))
+    """Change a driver. Blocking stops their car at once."""
+    await _check_contact(given := await body(request, DriverChange))
+    return _saved(context, request, await context.drivers.change(driver, given, caller))
 
 
-def _base(context: Context, request: Request) -> str:
-    return (context.site.settings.web.public_url or str(request.base_url)).rstrip("/")
+@router.post("/drivers/{driver}/erase", response_model=Reply)
+async def erase_driver(
+    context: TheContext, request: Request, caller: TheCaller, driver: int
+) -> Response:
+    """Erase a driver from everything. Their sessions stay in the books, as nobody's."""
+    await no_body(request)
+    await context.drivers.erase(driver, caller)
+    return done()
 
 
-async def _link(context: Context, request: Request, connector: Connector) -> Link:
-    url = f"{_base(context, request)}/d/{await context.links.issue(connector)}"
-    return {
-        "charger": connector.charger.id,
-        "connector": connector.number,
-        "supply": connector.charger.settings.supply,
-        "url": url,
-        "qr": await asyncio.to_thread(_qr, url),
-    }
+@router.get("/drivers/{driver}/link", response_model=PersonalLink)
+async def personal_link(context: TheContext, request: Request, driver: int) -> Response:
+    """The driver's personal link, with its QR code."""
+    url = _entry(context, request, context.drivers.get(driver))["link"]
+    return json_response(PersonalLink(url=url, qr=await asyncio.to_thread(qr_image, url)))
 
 
-def _qr(url: str) -> str:
-    import segno  # seldom needed, so it does not slow the start
+@router.post("/drivers/{driver}/link/renew", response_model=SavedDriver)
+async def renew_personal_link(
+    context: TheContext, request: Request, caller: TheCaller, driver: int
+) -> Response:
+    """End the driver's personal link, and make a new one."""
+    await no_body(request)
+    return _saved(context, request, await context.drivers.renew_link(driver, caller))
 
-    return segno.make_qr(url, error="m").svg_data_uri(omitsize=True, light="#fff")
+
+@router.post("/drivers/{driver}/test", response_model=Reply)
+async def test_contact(context: TheContext, request: Request, driver: int) -> Response:
+    """Send a test notice to the driver's contact."""
+    await no_body(request)
+    if not all((await context.notifier.test(driver)).values()):
+        raise CommandError("contact: the notice was not taken; check the URL and the internet link")
+    return done()
+
+
+async def _check_contact(given: DriverChange) -> None:
+    if given.contact and not await asyncio.to_thread(delivery.is_usable, given.contact):
+        raise CommandError(f"contact: {delivery.NO_URL}")
+
+
+def _saved(context: Context, request: Request, record: DriverRecord) -> Response:
+    return json_response({"ok": True, "error": None, **_entry(context, request, record)})
+
+
+def _entry(context: Context, request: Request, record: DriverRecord) -> DriverEntry:
+    shown = record.model_dump(exclude={"token"})
+    shown["contact"] = record.contact and record.contact.partition("://")[0][:20]
+    return cast(DriverEntry, shown | {"link": f"{base_url(context, request)}/p/{record.token}"})

@@ -10,20 +10,23 @@ from hashlib import sha256
 from urllib.parse import urlsplit
 
 import structlog
+from pydantic import SecretStr
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gateway.common.throttle import WINDOW_S, LoginThrottle
 from gateway.settings.model import WebSettings
+from gateway.store.journal import Caller
 from gateway.web.bodies import refusal
 
 log = structlog.get_logger()
 
 # A driver's routes carry their own token, and the rest hold nothing of the site's.
 OPEN_PATHS = ("/healthz", "/favicon.ico")
-OPEN_PREFIXES = ("/static/", "/d/", "/api/driver/")
+OPEN_PREFIXES = ("/static/", "/d/", "/api/driver/", "/p/", "/api/personal/")
 LONGEST_PATH = 500
+READ_ONLY = "this login may only look; commands, cards and drivers' links need web.password"
 PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip")
 HEADERS = {
     # Plotly writes its own style sheet into the page.
@@ -38,8 +41,10 @@ HEADERS = {
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, settings: Callable[[], WebSettings]) -> None:
-        self._app, self._settings = app, settings
+    def __init__(
+        self, app: ASGIApp, settings: Callable[[], WebSettings], shut_out: Callable[[str], None]
+    ) -> None:
+        self._app, self._settings, self._shut_out = app, settings, shut_out
         self._logins = LoginThrottle()
         self._turnstile = asyncio.Lock()
 
@@ -67,44 +72,61 @@ class Gate:
             )
         if _from_another_site(scope, headers, settings):
             return refusal(403, "requests from another site's page are refused")
+        address = scope["client"][0] if scope.get("client") else ""
+        state = scope["state"] = {"viewer": False, "caller": Caller(address, "web")}
         if is_open(path):
+            state["caller"] = Caller("a driver", "driver's link")
             return None
         if settings.password:
-            return self._log_in(scope, headers, settings.password.get_secret_value())
+            return self._log_in(scope, headers, settings, address)
         public = host == _host_of(settings.public_url or "") and not _is_local(host)
         if public or any(name in headers for name in PROXY_HEADERS):
             return refusal(403, "through a proxy, the operator's routes need web.password")
         return None
 
-    def _log_in(self, scope: Scope, headers: Headers, password: str) -> Response | None:
-        caller = scope["client"][0] if scope.get("client") else ""
-        if self._logins.blocked(caller):
+    def _log_in(
+        self, scope: Scope, headers: Headers, settings: WebSettings, address: str
+    ) -> Response | None:
+        if self._logins.blocked(address):
             wait = {"retry-after": str(WINDOW_S)}
             return refusal(429, "too many wrong passwords; wait a minute", wait)
         if "authorization" in headers:
-            given = sha256(_password_in(headers["authorization"])).digest()
-            if hmac.compare_digest(given, sha256(password.encode()).digest()):
+            user, given = _credentials_in(headers["authorization"])
+            if _fits(given, settings.password):
+                # The name is only the caller's own word, so the address stands beside it.
+                who = f"{user} at {address}" if user else address
+                scope["state"]["caller"] = Caller(who, "web")
                 return None
-            self._logins.fail(caller)
-            if self._logins.blocked(caller):
-                log.warning("too many wrong web passwords", address=caller)
+            if _fits(given, settings.viewer_password):
+                scope["state"]["viewer"] = True
+                return None if scope["method"] in ("GET", "HEAD") else refusal(403, READ_ONLY)
+            self._logins.fail(address)
+            if self._logins.blocked(address):
+                log.warning("too many wrong web passwords", address=address)
+                self._shut_out(address)
         challenge = {"www-authenticate": 'Basic realm="islecharge", charset="UTF-8"'}
-        return refusal(401, "give web.password, with any user name", challenge)
+        return refusal(401, "give web.password, with your name as the user name", challenge)
 
 
 def is_open(path: str) -> bool:
     return path in OPEN_PATHS or path.startswith(OPEN_PREFIXES)
 
 
-def _password_in(header: str) -> bytes:
+def _fits(given: bytes, password: SecretStr | None) -> bool:
+    expected = sha256(password.get_secret_value().encode()).digest() if password else b""
+    return hmac.compare_digest(sha256(given).digest(), expected)
+
+
+def _credentials_in(header: str) -> tuple[str, bytes]:
     scheme, _, token = header.partition(" ")
     given = token.encode("latin-1").strip()
     if scheme.lower() == "bearer":
-        return given
+        return "", given
     try:
-        return base64.b64decode(given).partition(b":")[2] if scheme.lower() == "basic" else b""
+        user, _, password = base64.b64decode(given).partition(b":")
     except binascii.Error:
-        return b""
+        return "", b""
+    return user[:60].decode(errors="replace"), password if scheme.lower() == "basic" else b""
 
 
 def _host_of(url: str) -> str:

@@ -12,6 +12,7 @@ from gateway.web.bodies import Packed
 router = APIRouter(include_in_schema=False)
 _get = partial(router.api_route, methods=["GET", "HEAD"])
 
+FURTHER_PAGES = ("sheet", "history", "report", "drivers", "chargers", "work", "notices", "journal")
 MEDIA_TYPES = {
     ".html": "text/html",
     ".css": "text/css",
@@ -54,11 +55,15 @@ async def dashboard(request: Request) -> Response:
     return await static(request, "dashboard.html")
 
 
-@_get("/sheet")
-async def sheet(request: Request) -> Response:
-    return await static(request, "sheet.html")
+async def further_page(request: Request) -> Response:
+    return await static(request, f"{request.url.path.strip('/')}.html")
 
 
+for _name in FURTHER_PAGES:
+    _get(f"/{_name}")(further_page)
+
+
+@_get("/p/{token}")
 @_get("/d/{token}")
 async def driver(request: Request) -> Response:
     """The page itself tells of a link that is not valid, in the driver's language."""

@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 
 from gateway.core.model.charger import Connector
 from gateway.core.view import SiteView
-from gateway.store.export import parse_days, sessions_csv
+from gateway.store.export import Days, parse_days, sessions_csv
 from gateway.views.charger import (
     ConnectorDetail,
     ConnectorRow,
@@ -19,7 +19,8 @@ from gateway.views.charger import (
 )
 from gateway.views.fleet import Activity
 from gateway.views.load import Load
-from gateway.web.bodies import json_response
+from gateway.web.access import NOT_FOR_VIEWERS, IsViewer
+from gateway.web.bodies import CSV, json_response
 from gateway.web.context import Overview, TheContext, Timeline
 from gateway.web.pacing import collect
 from readers.errors import InputError
@@ -28,12 +29,22 @@ router = APIRouter(prefix="/api", tags=["operator"])
 
 Search = Annotated[str, Query(max_length=100, description="Part of a charger's id, in any case.")]
 Supply = Annotated[str, Query(max_length=100, description="Only chargers under this supply.")]
-Offset = Annotated[int, Query(ge=0)]
+Offset = Annotated[int, Query(ge=0, le=10**9)]
+FirstDay = Annotated[str, Query(alias="from", description="YYYY-MM-DD, in the site's zone.")]
+LastDay = Annotated[str, Query(alias="to", description="The last day, itself included.")]
+Bom = Annotated[bool, Query(description="Mark the file as UTF-8, for Excel.")]
 
 
 class Connectors(TypedDict):
     total: int
     connectors: list[ConnectorRow]
+
+
+def days_asked(first: str, last: str) -> Days:
+    try:
+        return parse_days(first, last)
+    except InputError as error:
+        raise HTTPException(400, str(error)) from None
 
 
 def matches(site: SiteView, connector: Connector, search: str, supply: str) -> bool:
@@ -47,9 +58,9 @@ def matches(site: SiteView, connector: Connector, search: str, supply: str) -> b
 
 
 @router.get("/overview", response_model=Overview)
-async def overview(context: TheContext) -> Response:
+async def overview(context: TheContext, viewer: IsViewer) -> Response:
     """The island, the fleet's counts, supplies, measurements, alarms and refused chargers."""
-    return json_response(await context.overview())
+    return json_response(await context.overview(viewer=viewer))
 
 
 @router.get("/load", response_model=Load)
@@ -98,28 +109,26 @@ async def test_report(context: TheContext, charger: str, connector: int) -> Resp
 
 
 @router.get("/chargers/{charger:path}/{connector:int}", response_model=ConnectorDetail)
-async def connector(context: TheContext, charger: str, connector: int) -> Response:
+async def connector(
+    context: TheContext, viewer: IsViewer, charger: str, connector: int
+) -> Response:
     """One connector: its state and the reason for it, its schedule and its OCPP messages."""
     found = context.site.connector(charger, connector)
     trace = context.central.traces.get(charger)
-    return json_response(connector_detail(context.site, found, trace, context.now()))
+    detail = connector_detail(context.site, found, None if viewer else trace, context.now())
+    return json_response(detail | {"tag": None} if viewer else detail)
 
 
-@router.get(
-    "/sessions.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}}
-)
+@router.get("/sessions.csv", response_class=Response, responses=CSV, dependencies=NOT_FOR_VIEWERS)
 async def sessions(
     context: TheContext,
-    first: Annotated[str, Query(alias="from", description="YYYY-MM-DD, in the site's zone.")] = "",
-    last: Annotated[str, Query(alias="to", description="The last day, itself included.")] = "",
-    bom: Annotated[bool, Query(description="Mark the file as UTF-8, for Excel.")] = False,
+    first: FirstDay = "",
+    last: LastDay = "",
+    bom: Bom = False,
 ) -> Response:
     """The sessions that started on these days."""
     site = context.site.settings.site
-    try:
-        days = parse_days(first, last)
-    except InputError as error:
-        raise HTTPException(400, str(error)) from None
+    days = days_asked(first, last)
     pieces = await asyncio.to_thread(sessions_csv, site.state_dir, site.zone, *days, bom=bom)
     name = "_".join(["sessions", *(str(day) for day in days if day)])
     headers = {"content-disposition": f'attachment; filename="{name}.csv"'}

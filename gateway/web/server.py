@@ -73,7 +73,7 @@ async def serve_web(context: Context, listener: socket.socket) -> AsyncIterator[
     app = await asyncio.to_thread(build_app)
     app.state.context = context
     config = uvicorn.Config(
-        Gate(app, lambda: context.site.settings.web),
+        Gate(app, lambda: context.site.settings.web, context.note_shut_out),
         http=_Connection,
         ws="none",
         lifespan="off",

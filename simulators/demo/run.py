@@ -15,6 +15,7 @@ from typing import Protocol
 from gateway.runtime.daemon import Daemon
 from gateway.runtime.logs import configure_logs
 from simulators.clocks import IdleSelector, SteppedClock
+from simulators.demo.drivers import enrol_drivers
 from simulators.demo.figures import Figures, plug_and_charge, read_figures
 from simulators.demo.scenario import Options, Scenario, build
 from simulators.power_station import START_S, Reading
@@ -73,6 +74,7 @@ class _Demo:
     async def run(self, speed: float, audience: Audience) -> Outcome:
         async with contextlib.AsyncExitStack() as stack:
             daemon = await stack.enter_async_context(self.daemon)
+            await enrol_drivers(daemon, self.scenario.visits)
             audience.started(self.scenario, daemon)
             await daemon.planner_ready()
             url = f"ws://127.0.0.1:{daemon.ocpp_port}"

@@ -167,7 +167,7 @@ def _tables(
         "mqtt": {"broker": "127.0.0.1:0"},
         "web": {"listen": "127.0.0.1:0"},
         "island": {"max_load_kw": round(1350 * scale)},
-        "drivers": {"tags": sorted({visit.tag for visit in visits})},
+        "drivers": {"tags": sorted({visit.tag for visit in visits}), "tariff_per_kwh": 0.25},
         "supplies": supplies,
         "chargers": chargers,
     }

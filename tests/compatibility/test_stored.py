@@ -94,3 +94,27 @@ def within(old, new):
     if isinstance(old, list):
         return len(old) == len(new) and all(map(within, old, new))
     return old == new
+
+
+async def test_what_format_3_added_opens_whole(tmp_path):
+    (tmp_path / "state").mkdir()
+    shutil.copy(HERE / "format-3.db", tmp_path / "state" / FILE_NAME)
+    rig = Rig(tmp_path)
+    rig.clock.now_s = NOON_S + 1200
+    await rig.start(**SITE)
+    try:
+        driver = rig.daemon.drivers.get(1)
+        assert (driver.name, driver.priority, driver.weekly[0].time) == (
+            "Synthetic driver",
+            True,
+            "07:00",
+        )
+        assert [rig.site.verdict(tag, "CP1") for tag in driver.tags] == ["Accepted", "Blocked"]
+        assert await rig.rows("SELECT driver FROM sessions") == [(1,), (None,)]
+        assert rig.site.chargers["CP3"].settings.max_a == 6
+        assert [(work.ev_kw, work.note) for work in rig.site.grid.work] == [(1, "cable")]
+        assert await rig.rows("SELECT count(*) FROM journal WHERE who = 'someone'") == [(2,)]
+        (waiting,) = rig.daemon.notifier._outbox.queues["driver 1"].lines.values()
+        assert waiting.text == "Short."
+    finally:
+        await rig.close()

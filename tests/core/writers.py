@@ -6,6 +6,7 @@ import pytest
 
 from gateway.core.model import (
     capabilities,
+    cards,
     changes,
     charger,
     charger_test,
@@ -31,6 +32,7 @@ ROOMS = {
         parts.Supervision,
     ],
     "sessions": [
+        cards.Cards,
         parts.Outlet,
         parts.Car,
         power.PowerMeter,

@@ -9,6 +9,7 @@ from playwright.async_api import expect
 NO_PROXY = ["--no-proxy-server"]
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
 PATIENCE_S = 30
+FITS = "document.documentElement.scrollWidth <= document.documentElement.clientWidth"
 
 expect.set_options(timeout=PATIENCE_S * 1000)
 

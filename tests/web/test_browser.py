@@ -17,10 +17,9 @@ from gateway.views.reasons import TEXTS
 from simulators.demo.run import run_demo
 from simulators.demo.scenario import Options
 from tests.gateway.peer import obedient
-from tests.web.support import PHONE, address, driver_route, get, until, with_a_night_valley
+from tests.web.support import FITS, PHONE, address, driver_route, get, until, with_a_night_valley
 
 MARKUP = '<img src=x onerror="alert(1)">'
-FITS = "document.documentElement.scrollWidth <= document.documentElement.clientWidth"
 
 
 class Demo:

@@ -124,6 +124,11 @@ def take_meter_configured(site: Site, charger: Charger) -> None:
     site.touch_charger(charger)
 
 
+def take_local_list(site: Site, charger: Charger, version: int) -> None:
+    if version != charger.capabilities.local_list:
+        charger.capabilities.local_list, site.changes.chargers[charger.id] = version, charger
+
+
 def take_upkeep(site: Site, now_s: float, charger: Charger, job: Upkeep, status: str) -> None:
     charger.upkeep[job] = (status, now_s)
     site.changes.connectors.update(dict.fromkeys(charger.connectors.values()))

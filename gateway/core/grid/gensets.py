@@ -5,9 +5,11 @@ fleet may use a part of that reserve, but only for as long as a set takes to sta
 """
 
 import math
+from collections.abc import Collection
 
 from gateway.core.grid.headroom import Thresholds
 from gateway.core.model.site import Site
+from gateway.settings import Settings
 
 # Of the reserve: what the fleet may use to call for a set, and where cutting begins.
 CALL_SHARE, CUT_SHARE = 0.4, 0.75
@@ -16,18 +18,28 @@ CALL_S = 300
 NO_CALL_S = 900
 
 
+def capacity_kw(settings: Settings, out: Collection[str]) -> float:
+    """The most that the station may carry with these sets out of service."""
+    island = settings.island
+    if not any(genset.id in out for genset in settings.gensets):
+        return island.max_load_kw
+    left_kw = sum(genset.rated_kw for genset in settings.gensets if genset.id not in out)
+    return min(island.max_load_kw, left_kw * (1 - island.reserve))
+
+
 def station_limit_kw(site: Site) -> float:
     """The last word on the sets running holds through silence."""
-    island, running_kw = site.settings.island, site.grid.running_kw
+    most_kw, running_kw = capacity_kw(site.settings, site.measured.sets_out), site.grid.running_kw
     if running_kw is None:
-        return island.max_load_kw
-    return min(island.max_load_kw, running_kw * (1 - island.reserve))
+        return most_kw
+    return min(most_kw, running_kw * (1 - site.settings.island.reserve))
 
 
 def may_call(site: Site, now_s: float) -> bool:
     """Whether there is a set to call for, and a reserve to call with."""
-    running_kw, settings = site.grid.running_kw, site.settings
-    all_kw = sum(genset.rated_kw for genset in settings.gensets) or settings.island.max_load_kw
+    running_kw, settings, out = site.grid.running_kw, site.settings, site.measured.sets_out
+    all_kw = sum(genset.rated_kw for genset in settings.gensets if genset.id not in out)
+    all_kw = all_kw if settings.gensets else settings.island.max_load_kw
     spare = running_kw is not None and running_kw < all_kw - 1 and settings.island.reserve > 0
     return spare and now_s >= site.measured.no_call_until_s
 
@@ -38,7 +50,7 @@ def thresholds(site: Site, now_s: float) -> Thresholds:
         site.settings.guard.margin,
         site.grid.running_kw,
     )
-    most = Thresholds.below(island.max_load_kw, margin)
+    most = Thresholds.below(capacity_kw(site.settings, site.measured.sets_out), margin)
     if running_kw is None:
         return most
     usable_kw, reserve_kw = running_kw * (1 - island.reserve), running_kw * island.reserve

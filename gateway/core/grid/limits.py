@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.core.grid import gensets, plausibility
+from gateway.core.grid import gensets, plausibility, work
 from gateway.core.grid import headroom as headrooms
 from gateway.core.grid.headroom import Thresholds
 from gateway.core.grid.measurements import sun_behind_station
@@ -78,6 +78,9 @@ class Limits(Topology):
         ]
         self._now = self.room[:, 0].copy()
         self._later = self._now.copy()
+        self._capped = np.full(max(site.settings.planner.horizon_hours * 4 + 1, COLUMNS), math.inf)
+        """The operator's row, as far ahead as a plan goes."""
+        self._capped_for: object = None
 
     def expected(self, slots: int) -> Floats:
         """What the guard will allow in each slot when it comes, if things stay as they are.
@@ -85,8 +88,7 @@ class Limits(Topology):
         Beyond the present slot, a station whose meter works is held by `most_load_kw` instead.
         """
         expected = np.repeat(self._later[:, None], slots, axis=1)
-        expected[OPERATOR] = self.room[OPERATOR, 0]
-        expected[OPERATOR, self._slots_until(self.rows[OPERATOR].expires_s, slots) :] = math.inf
+        expected[OPERATOR] = self._capped[:slots]
         for meter in self._meters:
             until_s = self.rows[meter.row].expires_s
             held = self._slots_until(until_s, slots) if until_s < math.inf else 1
@@ -191,16 +193,20 @@ class Limits(Topology):
         self._later[FALLBACK] = math.inf if lease else rating
 
     def _update_operator(self, now_s: float) -> None:
-        cap_kw, limit = self._site.cap_kw(now_s), self.rows[OPERATOR]
-        if cap_kw is None and self.room[OPERATOR, 0] == math.inf:
+        site, grid, limit = self._site, self._site.grid, self.rows[OPERATOR]
+        if grid.cap_kw is None and not grid.work and self._capped_for is None:
             return
-        was = self.room[OPERATOR].copy()
-        self.room[OPERATOR], limit.expires_s = math.inf, math.inf
-        if cap_kw is not None:
-            limit.expires_s = self._site.grid.cap_until_s or math.inf
-            self.room[OPERATOR, : self._slots_until(limit.expires_s, COLUMNS)] = cap_kw * 1000
-        self.revision += bool((was != self.room[OPERATOR]).any())
-        self.next_update_s = min(self.next_update_s, limit.expires_s)
+        basis = (self._slot, grid.cap_kw, grid.cap_until_s, grid.work, site.blind(now_s))
+        if basis != self._capped_for:
+            self._capped_for = None if grid.cap_kw is None and not grid.work else basis
+            self._capped = work.fleet_room_kw(site, now_s, len(self._capped)) * 1000
+            self.room[OPERATOR] = self._capped[:COLUMNS]
+            self.revision += 1
+            site.changes.topics.add("island")
+        cap = grid.cap_at(now_s)
+        limit.expires_s = (cap.until_s if cap else None) or math.inf
+        ends_s = [one.until_s or math.inf for one in grid.work]
+        self.next_update_s = min(self.next_update_s, grid.cap_until_s or math.inf, *ends_s)
 
     def _update_measured(self, now_s: float, meter: _Meter) -> None:
         site, row, headroom = self._site, meter.row, meter.headroom
@@ -249,9 +255,9 @@ class Limits(Topology):
             self.next_update_s = now_s + WATCH_S
         elif limit.source is LimitSource.STATION and gensets.may_call(site, now_s):
             # Asking for more than the running sets have is how the plan calls for another.
-            self._now[STATION] += 1000 * max(
-                self.most_load_kw - gensets.thresholds(site, now_s).aim_kw, 0
-            )
+            most_kw = gensets.capacity_kw(site.settings, site.measured.sets_out)
+            spare_kw = min(self.most_load_kw, most_kw) - gensets.thresholds(site, now_s).aim_kw
+            self._now[STATION] += 1000 * max(spare_kw, 0)
 
     def _slots_until(self, at_s: float, most: int) -> int:
         return most if at_s == math.inf else min(math.ceil(at_s / SLOT_S) - self._slot, most)

@@ -63,6 +63,8 @@ class _Session:
     """Its departure and its energy are no guess."""
     hurried: Flags
     """Its driver has asked to charge now."""
+    priority: Flags
+    """Its driver goes before the others at a full limit."""
     planned: Flags
     pressed: Flags
     on_trial: Flags
@@ -215,6 +217,7 @@ class Columns(_Charger, _Session):
             need.departure_s,
             not need.open_ended and need.departure_source in STATED,
             session.wish.mode == "now",
+            site.has_priority(session),
             planned,
             pace is Pace.PRESSED,
             pace is Pace.TRIAL,

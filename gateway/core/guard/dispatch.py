@@ -66,7 +66,8 @@ def _share(
     # Cars short of time first; then those now charging, so that nobody is paused for nothing.
     # One whose phases are unknown may be short of time too.
     patient = ((columns.laxity_s(now_s) >= TIGHT_S) & ~columns.unseen)[members]
-    order = np.lexsort((-pressure, ~running, patient, resting, entries.rows))
+    priority = columns.priority[members] & ~resting
+    order = np.lexsort((-pressure, ~running, patient, ~priority, resting, entries.rows))
     members, rows, cost = members[order], entries.rows[order], entries.weights[order]
     size_a, sunk_a = np.abs(amps[members]), sunk_a[order]
     overshoots = columns.overshoots[members] & (amps[members] > 0)
@@ -74,12 +75,29 @@ def _share(
     least_a = np.where(overshoots, wanted_a, np.minimum(columns.least_a[members], size_a))
     room = gain + np.bincount(rows, np.maximum(wanted_a, sunk_a) * cost, len(gain))
     bids = Bids(rows, wanted_a, least_a, sunk_a, cost, pressure[order], running[order])
-    if (hurried := columns.hurried[members]).any() and not hurried.all():
-        bids = _with_hurried_served(bids, room, hurried, columns.steady_a(now_s)[members])
+    if (priority := priority[order]).any() and not priority.all():
+        bids = _with_priority_served(bids, room, priority)
+    if (hurried := columns.hurried[members] & ~priority).any() and not hurried.all():
+        steady_a = np.where(priority, bids.wanted_a, columns.steady_a(now_s)[members])
+        bids = _with_hurried_served(bids, room, hurried, steady_a)
     given_a = share(bids, room)
     less = given_a < size_a
     amps[members[less]] = (given_a * np.sign(amps[members]))[less]
     limited_by[members[less]] = rows[less]
+
+
+def _with_priority_served(bids: Bids, room: Floats, priority: Flags) -> Bids:
+    """Drivers with priority share the whole room first, and the others get what they leave."""
+    own_a = share(bids._replace(wanted_a=bids.wanted_a * priority), room)
+    return _fixed(bids, priority, own_a)
+
+
+def _fixed(bids: Bids, chosen: Flags, amps: Ints) -> Bids:
+    return bids._replace(
+        wanted_a=np.where(chosen, amps, bids.wanted_a),
+        least_a=np.where(chosen, amps, bids.least_a),
+        running=bids.running | (amps > 0),
+    )
 
 
 def _with_hurried_served(bids: Bids, room: Floats, hurried: Flags, steady_a: Floats) -> Bids:
@@ -87,11 +105,7 @@ def _with_hurried_served(bids: Bids, room: Floats, hurried: Flags, steady_a: Flo
     needed_a = np.maximum(np.ceil(steady_a).astype(np.int64), bids.least_a)
     needed_a = np.where(hurried, bids.wanted_a, np.minimum(needed_a, bids.wanted_a))
     equal_a = share(bids._replace(wanted_a=needed_a, pressure=np.ones(len(hurried))), room)
-    return bids._replace(
-        wanted_a=np.where(hurried, equal_a, bids.wanted_a),
-        least_a=np.where(hurried, equal_a, bids.least_a),
-        running=bids.running | (equal_a > 0),
-    )
+    return _fixed(bids, hurried, equal_a)
 
 
 def _limit_export(site: Site, columns: Columns, now_s: float, steered: Flags, amps: Ints) -> None:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from gateway.core.chargers.compliance import VOLTAGE_TOLERANCE
 from gateway.core.grid.topology import LIVE, WORST
-from gateway.core.guard.ledger import AIMED, FIXED, HELD
+from gateway.core.guard.ledger import AIMED, FIXED, HELD, UNTIMED_SLOTS
 from gateway.core.model.charger import Connector
 from gateway.core.model.schedule import COLUMNS, Amps, Layer
 
@@ -40,6 +40,8 @@ def exposure(connector: Connector, slot: int, *, steerable: bool) -> NDArray[np.
     if test := dispatch.test:
         kept = amps[HELD, :, : max(test.end_slot - slot, 0)]
         np.maximum(kept, test.high_a, out=kept)
+    if steerable and connector.session and connector.untimed:
+        amps[:, LIVE, UNTIMED_SLOTS:] = 0
     if not steerable:
         amps[AIMED] = amps[FIXED] = amps[HELD]
     elif charger.standing_purpose:

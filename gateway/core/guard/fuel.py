@@ -42,9 +42,11 @@ class Following(NamedTuple):
 class Staircase:
     def __init__(self, site: Site, columns: Columns) -> None:
         self._site, self._columns, settings = site, columns, site.settings
-        ratings_kw = accumulate(genset.rated_kw for genset in settings.gensets)
+        out = site.measured.sets_out
+        ratings_kw = accumulate(s.rated_kw for s in settings.gensets if s.id not in out)
         self._steps_kw = [kw * (1 - settings.island.reserve) for kw in ratings_kw]
-        self._active, self._ramp_kw = settings.follows_sets, settings.step_kw
+        self._active = settings.follows_sets and bool(self._steps_kw)
+        self._ramp_kw = settings.step_kw
         self._called, self._called_s = 0, -math.inf
         """The step that the fleet has called for, and since when within this slot."""
 

@@ -18,6 +18,8 @@ from gateway.core.model.charger import Connector
 from gateway.core.model.schedule import COLUMNS, Amps
 
 HELD, AIMED, FIXED = 0, 1, 2
+# A charger that holds no schedule is cut this far ahead of a planned cap, and not a day ahead.
+UNTIMED_SLOTS = 2
 
 
 class Room(NamedTuple):
@@ -65,6 +67,8 @@ class Ledger:
         np.floor(free, out=free)
         if worst_only:
             free[basis != WORST] = math.inf
+        elif connector.untimed:
+            free[basis != WORST, :, UNTIMED_SLOTS:] = math.inf
         mine = self.amps[connector.index]
         safe = mine[HELD, basis] + np.maximum(free[:, HELD], 0)
         fair = np.where(limits.enforced[rows], mine[AIMED, basis] + free[:, AIMED], math.inf)

@@ -99,6 +99,8 @@ class Review:
                 expire_failures(site, connector.charger, now_s)
             if connector.session:
                 follow_limit(site, connector, now_s, scheduled=True)
+                if connector.untimed:
+                    site.touch(connector)
         if session := connector.session:
             if connector.pilot.falling_a:
                 compliance.end_settling(site, connector, now_s)

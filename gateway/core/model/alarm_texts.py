@@ -57,6 +57,10 @@ MESSAGES = {
     "gateway_clock": "The gateway's clock is not believed, since {detail}. It counts on from "
     "there. Set the system's time, or set site.trust_clock if it is right.",
     "settings": "The old settings stay in force. Mend this and reload: {detail}",
+    "overridden": "{subject} was adopted on the dashboard and is in site.toml too, so the file's "
+    "settings apply. Retire it on the dashboard, or take it out of the file.",
+    "notices": "Notices to {subject} have been waiting since {detail}, and will be sent when it "
+    "answers. Check the internet link and that URL.",
 }
 # Of a shortfall.
 CAUSES = {
@@ -66,7 +70,7 @@ CAUSES = {
     LimitSource.STATION: "the station's max_load_kw",
     LimitSource.FALLBACK: "fallback_ev_kw",
     LimitSource.FREQUENCY: "a shed for low frequency",
-    LimitSource.OPERATOR: "the cap on the whole fleet",
+    LimitSource.OPERATOR: "the cap on the whole fleet, or planned work",
     LimitSource.FEEDER: "the limit on {supply}",
 }
 METER_FAULTS = {

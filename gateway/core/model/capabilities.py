@@ -42,6 +42,8 @@ class Capabilities:
     commissioned: bool = False
     """The profiles of any earlier central system have been cleared."""
     meter_configured: bool = False
+    local_list: int = 0
+    """The version of the list of cards that it took from us; 0 for none, and −1 if it refused."""
     obeys: bool = False
     """Its meter has shown it follow a lowered limit."""
     overshoots: bool = False

@@ -100,5 +100,7 @@ class Changes:
     """Those whose published state may differ."""
     sampled: dict[Connector, None] = field(default_factory=dict)
     """Those with a new meter sample."""
+    refused_cards: list[tuple[str, int | None]] = field(default_factory=list)
+    """The charger, and the driver if the card is a blocked one."""
     topics: set[str] = field(default_factory=set)
-    """Site-wide views that may differ: "island", "plan" or "alarms"."""
+    """Site-wide views that may differ: "island", "plan", "alarms", "work" or "cards"."""

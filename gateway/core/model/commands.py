@@ -1,6 +1,7 @@
 """What drivers, the operator and a forecaster may send, by MQTT or over HTTP."""
 
 import re
+import unicodedata
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
@@ -14,6 +15,14 @@ def _in_range(time: AwareDatetime) -> AwareDatetime:
     return time
 
 
+def printable(text: str) -> str:
+    """Any kind of space becomes a plain one, and control characters are refused."""
+    text = " ".join(text.split())
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
+        raise ValueError("leave out control characters")
+    return text
+
+
 def _file_url(url: str) -> str:
     """The charger fetches it; we never do."""
     if not re.fullmatch(r"(?i)(https?|ftps?|sftp)://[!-~]+", url):
@@ -24,6 +33,7 @@ def _file_url(url: str) -> str:
 Time = Annotated[AwareDatetime, AfterValidator(_in_range)]
 Amount = Annotated[float, Field(ge=0, le=1e7, strict=True)]
 Value = Annotated[float, Field(ge=-1e7, le=1e7, strict=True)]
+Note = Annotated[str, Field(max_length=200), AfterValidator(printable)]
 Series = Annotated[list[Value], Field(min_length=1, max_length=MOST_VALUES)]
 
 
@@ -42,10 +52,28 @@ class SetWish(Command):
 
 
 class SetLimit(Command):
-    """A null `ev_kw` lifts the cap; with no `until` it stays until then."""
+    """Without `from` it replaces the last such cap; with it, it stands beside the others.
+
+    A null `ev_kw` lifts the cap. With no `until` a cap stays until it is lifted.
+    """
 
     ev_kw: Amount | None
     until: Time | None = None
+    start: Time | None = Field(None, alias="from")
+    note: Note = ""
+
+
+class SetOutage(Command):
+    """A generator set is out of service: by default from now, and until this is cancelled."""
+
+    genset: Annotated[str, Field(max_length=64)]
+    start: Time | None = Field(None, alias="from")
+    until: Time | None = None
+    note: Note = ""
+
+
+class CancelWork(Command):
+    id: Annotated[int, Field(ge=0, strict=True)]
 
 
 class SetForecast(Command):
@@ -93,6 +121,14 @@ class Operate(Command):
 
 class CommandError(Exception):
     """The command cannot be carried out; the text says why."""
+
+
+class ConflictError(CommandError):
+    """It clashes with something that is already there."""
+
+
+class NotStoredError(CommandError):
+    """The command holds for now, but would not outlive a restart."""
 
 
 class NotFoundError(CommandError):

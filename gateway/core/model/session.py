@@ -38,6 +38,9 @@ class Wish:
     target_soc: float | None = None
     mode: Literal["smart", "now"] = "smart"
     v2g: bool = False
+    weekly_departure: bool = False
+    weekly_energy: bool = False
+    """These come from the driver's weekly wishes, and not from a wish for this visit."""
 
 
 @dataclass(slots=True, kw_only=True, eq=False)
@@ -52,6 +55,9 @@ class Session:
     key: str | None = None
     stop_key: tuple[str | None, float | None, float | None] | None = None
     tag: str | None = None
+    driver: int | None = None
+    erased: bool = False
+    """Its tag has been erased, and is not taken from its later messages."""
     authorized: bool = True
     socket: int | None = None
     seq: int = -1
@@ -62,6 +68,8 @@ class Session:
     ended_s: float | None = None
     end_reason: str | None = None
     inferred_end: bool = False
+    short_kwh: float | None = None
+    """What it lacked at its end, if its driver or the car had said what it needed."""
     uncertain: bool = False
     """The charger has rebooted, and may have lost it."""
     ref_trusted: bool = True

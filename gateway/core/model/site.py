@@ -5,6 +5,7 @@ from enum import Enum, auto
 
 from gateway.core.forecast.habits import Habits
 from gateway.core.forecast.outlook import Outlook
+from gateway.core.model.cards import Cards, Driver
 from gateway.core.model.changes import Changes, SessionCounters
 from gateway.core.model.charger import Charger, Connector
 from gateway.core.model.events import ChargerRequest
@@ -21,14 +22,6 @@ from gateway.settings import Settings
 PLAN_WAIT_S = 5
 # A reason for a new plan that any other takes the place of.
 ROUTINE_TRIGGERS = (None, "slot", "drift", "charger")
-
-
-@dataclass(slots=True)
-class Alarm:
-    kind: str
-    subject: str
-    message: str
-    since_s: float
 
 
 @dataclass(slots=True)
@@ -67,6 +60,8 @@ class Measured:
     """When the station last may have been down."""
     blackout_s: float = NEVER
     restoring: bool = False
+    sets_out: frozenset[str] = frozenset()
+    """The generator sets that are out of service in this quarter hour."""
 
 
 class PlannerState(Enum):
@@ -111,6 +106,7 @@ class Site:
     habits: Habits
     chargers: dict[str, Charger] = field(default_factory=dict)
     connectors: list[Connector] = field(default_factory=list)
+    cards: Cards = field(default_factory=Cards)
     measured: Measured = field(default_factory=Measured)
     planner: Planner = field(default_factory=Planner)
     reported: dict[tuple[str, str], str] = field(default_factory=dict)
@@ -185,8 +181,14 @@ class Site:
 
     def cap_kw(self, now_s: float) -> float | None:
         """The operator's cap on the fleet, while it lasts."""
-        until_s = self.grid.cap_until_s
-        return self.grid.cap_kw if until_s is None or now_s < until_s else None
+        cap = self.grid.cap_at(now_s)
+        return cap.ev_kw if cap else None
+
+    def driver(self, session: Session) -> Driver | None:
+        return self.cards.drivers.get(session.driver or 0)
+
+    def has_priority(self, session: Session) -> bool:
+        return session.driver is not None and bool((d := self.driver(session)) and d.priority)
 
     def settle_s(self, charger: Charger) -> float:
         own_s = charger.settings.quirks.settle_s

@@ -120,7 +120,9 @@ def constraints(
             fleet_kw = np.minimum(room, 1e6 if fleet_kw is None else fleet_kw)
         else:
             name, room = f"{len(found)} {limit.name}", room.clip(max=1e6)
-            own = {ids[at]: cost for at, cost in zip(places.tolist(), weights.tolist(), strict=True)}
+            own = {
+                ids[at]: cost for at, cost in zip(places.tolist(), weights.tolist(), strict=True)
+            }
             lower = -room if both_ways else None
             found.append(optimizer.Limit(id=name, weights=own, upper=room, lower=lower))
             causes[name] = limit

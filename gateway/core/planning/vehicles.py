@@ -15,6 +15,8 @@ from optimizer import Vehicle
 
 # Where drivers misjudge their energy, its mean is planned, and time is kept to serve this share.
 ENOUGH = 0.95
+# A driver with priority bears this much less of a shortfall, which is next to none.
+PRIORITY = 100.0
 
 
 class Battery(NamedTuple):
@@ -37,6 +39,7 @@ class PlannedCar(NamedTuple):
     """For that part. It leaves time for the rest, and for the need to turn out larger."""
     laxity_s: float
     hurried: bool
+    priority: bool
     pace: Pace
     """As far as the car itself decides it."""
     was_pressed: bool
@@ -99,6 +102,7 @@ def describe_car(
         need.departure_s - spare_h * 3600,
         laxity,
         hurried,
+        site.has_priority(session),
         pace,
         connector.pressed_by_limit,
         connector.charger.settings.supply,
@@ -131,6 +135,7 @@ def vehicle_for(car: PlannedCar, now_s: float, slots: int, *, at_once: bool) -> 
         max_kw=car.max_kw,
         min_kw=min_kw,
         supply=car.supply,
+        priority=PRIORITY if car.priority else 1.0,
         present_kw=car.limit_a * car.kw_per_amp,
     )
     if car.battery and not at_once:

@@ -177,6 +177,8 @@ def learn_visit(site: Site, connector: Connector | None, session: Session, at_s:
         missed_kwh = max(remaining_kwh(site, connector, session, need), 0)
         if not (need.open_ended or need.tops_up) and missed_kwh <= FILLED_KWH:
             session.rest = "full"
+        if need.energy_source in STATED and session.authorized:
+            session.short_kwh = 0.0 if session.rest == "full" or need.open_ended else missed_kwh
         if (habit := prospect_of(site, session, need)) and session.authorized:
             # Count only what charging at once would have delivered.
             hours = (at_s - session.started_s) / 3600

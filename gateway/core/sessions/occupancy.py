@@ -9,6 +9,7 @@ from gateway.core.model.session import RECENT_SESSIONS, Session
 from gateway.core.model.site import Site
 from gateway.core.sessions.cars import book_pauses
 from gateway.core.sessions.needs import assess, await_plan, learn_visit
+from gateway.core.sessions.wishes import apply_weekly
 
 # After a restart, cars keep their installed schedules this long while the planner loads.
 RESTART_WAIT_S = 120
@@ -47,7 +48,7 @@ def attach(
         outlet.reported = None
     if outlet.early_needs:
         session.car, outlet.early_needs = outlet.early_needs, None
-        site.save(session)
+        apply_weekly(site, now_s, None, session)
     connector.car.need = assess(site, connector, session, now_s)
     pilot.begin_session(connector, now_s, restarted=restarted)
     if restarted and (

@@ -8,10 +8,11 @@ from gateway.core.model.events import Reading, Transaction
 from gateway.core.model.parts import Naming
 from gateway.core.model.session import Session
 from gateway.core.model.site import Site
-from gateway.core.sessions import status
+from gateway.core.sessions import status, tags
 from gateway.core.sessions.metering import BACKLOG_S, take_readings, take_start, take_stop_meter
 from gateway.core.sessions.needs import await_plan
 from gateway.core.sessions.occupancy import attach, close, connector_of, new_session
+from gateway.core.sessions.wishes import apply_weekly
 
 DRAIN_S = 10
 # A refusal this soon before a stop was only the transaction ending.
@@ -19,9 +20,7 @@ RACE_S = 60
 NO_REF = ("0", "-1")
 
 
-def take_transaction(
-    site: Site, now_s: float, charger: Charger, event: Transaction, *, authorized: bool
-) -> Session:
+def take_transaction(site: Site, now_s: float, charger: Charger, event: Transaction) -> Session:
     at_s = charger.capabilities.clock.resolve(event.stamp_s, now_s)
     session = _find(charger, event, at_s)
     if session and event.key:
@@ -45,12 +44,17 @@ def take_transaction(
     if event.socket and session.socket is None:
         session.socket = event.socket
         site.save(session)
-    if event.tag and event.kind != "stop" and not (session.tag and session.authorized):
-        session.tag, session.authorized, session.rest = event.tag, authorized, None
-        if connector := connector_of(charger, session):
+    named = bool(event.tag) and not session.erased
+    if named and event.kind != "stop" and not (session.tag and session.authorized):
+        session.authorized = tags.present(site, now_s, charger, event.tag) == "Accepted"
+        session.tag, session.driver, session.rest = event.tag, tags.driver_of(site, event.tag), None
+        connector = connector_of(charger, session)
+        if session.driver:
+            apply_weekly(site, now_s, connector, session)
+        if connector:
             await_plan(site, now_s, connector, "plug-in")
-    elif event.tag and session.tag is None and event.seq is not None:
-        session.tag = event.tag
+    elif named and session.tag is None and event.seq is not None:
+        session.tag, session.driver = event.tag, tags.driver_of(site, event.tag)
 
     if newest and event.kind != "stop":
         _confirm(site, now_s, charger, session, at_s)

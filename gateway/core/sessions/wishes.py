@@ -1,6 +1,9 @@
 """What drivers ask for, and what cars say over ISO 15118."""
 
+from datetime import datetime, time, timedelta
+
 from gateway.core.chargers.answers import excuse_tx_refusal, forget_refusals
+from gateway.core.model.cards import WeeklyWish
 from gateway.core.model.charger import Connector
 from gateway.core.model.commands import CommandError, NotFoundError, SetWish
 from gateway.core.model.events import CarNeeds, ChargerRequest
@@ -11,6 +14,8 @@ from gateway.core.sessions.needs import assess, await_plan, net_kwh
 
 RENEGOTIATE_S = 60
 LONGEST_STAY_S = 60 * 86400
+# A weekly wish for Monday says nothing of a car that is plugged in on Friday, and used on Saturday.
+WEEKLY_REACH_S = 86400
 
 
 def take_wish(site: Site, now_s: float, connector: Connector, given: SetWish) -> None:
@@ -21,9 +26,9 @@ def take_wish(site: Site, now_s: float, connector: Connector, given: SetWish) ->
     if departure_s is not None and not now_s < departure_s < now_s + LONGEST_STAY_S:
         raise CommandError("departure: give a time within the next 60 days")
     if "departure" in keys:
-        wish.departure_s = departure_s
+        wish.departure_s, wish.weekly_departure = departure_s, False
     if "energy_kwh" in keys or given.target_soc is not None:
-        wish.energy_kwh = given.energy_kwh
+        wish.energy_kwh, wish.weekly_energy = given.energy_kwh, False
     if "target_soc" in keys or given.energy_kwh is not None:
         wish.target_soc = given.target_soc
     if "mode" in keys:
@@ -36,6 +41,37 @@ def take_wish(site: Site, now_s: float, connector: Connector, given: SetWish) ->
     if keys - {"v2g"}:
         session.rest = None
     _reassess(site, now_s, connector, session, "driver")
+
+
+def apply_weekly(site: Site, now_s: float, connector: Connector | None, session: Session) -> None:
+    """Fill in what neither the driver nor the car has said for this visit."""
+    wish, car = session.wish, session.car
+    departure_s, weekly = _next_weekly(site, session) or (None, None)
+    if wish.weekly_departure or wish.departure_s is None:
+        wish.departure_s = None if car.departure_s else departure_s
+        wish.weekly_departure = wish.departure_s is not None
+    if wish.weekly_energy or wish.energy_kwh is None:
+        said = wish.target_soc is not None or car.energy_kwh is not None or car.target_soc
+        wish.energy_kwh = weekly.energy_kwh if weekly and not said else None
+        wish.weekly_energy = wish.energy_kwh is not None
+    site.save(session)
+    if connector:
+        connector.car.need = assess(site, connector, session, now_s)
+
+
+def _next_weekly(site: Site, session: Session) -> tuple[float, WeeklyWish] | None:
+    if (driver := site.driver(session)) is None:
+        return None
+    zone = site.settings.site.zone
+    first = datetime.fromtimestamp(session.started_s, zone).date()
+    found = [
+        (datetime.combine(day, time(*divmod(weekly.minute, 60)), zone).timestamp(), weekly)
+        for day in (first, first + timedelta(1))
+        for weekly in driver.weekly
+        if day.weekday() in weekly.days
+    ]
+    ahead = [one for one in found if 0 < one[0] - session.started_s <= WEEKLY_REACH_S]
+    return min(ahead, key=lambda one: one[0], default=None)
 
 
 def take_car_needs(site: Site, now_s: float, connector: Connector, needs: CarNeeds) -> bool:
@@ -96,6 +132,5 @@ def check_car_schedule(
 def _reassess(
     site: Site, now_s: float, connector: Connector, session: Session, trigger: str
 ) -> None:
-    connector.car.need = assess(site, connector, session, now_s)
-    site.save(session)
+    apply_weekly(site, now_s, connector, session)
     await_plan(site, now_s, connector, trigger)

@@ -1,8 +1,8 @@
 // One connector in full, with the operator's commands.
 
 import { drawSchedule } from "./charts.js";
-import { $, api, el, fill, number, onClick, onSubmit, poll } from "./common.js";
-import { activityPill, sentence } from "./connectors.js";
+import { $, api, el, fill, number, onClick, onSubmit, poll, sentence } from "./common.js";
+import { activityPill } from "./connectors.js";
 import { age, format, fromLocal, iso, moment, seconds } from "./time.js";
 
 const SOURCES = { driver: "the driver says", car: "the car says", habit: "from habit", default: "a default" };
@@ -30,6 +30,7 @@ export async function openCharger(wanted) {
   dialog.showModal();
   dialog.scrollTop = 0;
   refresh();
+  if (document.body.classList.contains("read-only")) return;
   const link = await api(`${route()}/link`).catch((error) => fill("#link", el("span.bad", null, sentence(error.message))));
   if (link && name === wanted) showLink(link);
 }

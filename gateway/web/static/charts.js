@@ -1,4 +1,4 @@
-// The two Plotly charts. Plotly reads markup in its labels, so no outside text goes into them.
+// The Plotly charts. Plotly reads markup in its labels, so no outside text goes into them.
 
 import { $, el, fill, number } from "./common.js";
 import { HOUR_S, moment, seconds, ticks } from "./time.js";
@@ -51,6 +51,11 @@ async function draw(node, traces, [from, to], yaxis, extras = {}) {
 const curve = (x, y, line, more) => ({ type: "scatter", mode: "lines", x, y, line, ...more });
 const area = (x, y, name, shape) =>
   curve(x, y.map((v) => v ?? 0), { color: colour(name), width: 1.25, shape }, { fill: "tozeroy", fillcolor: wash(name, 0.25) });
+
+const label = (text, at, y, name, more) => ({
+  text, x: at, y, font: { color: colour(name) }, showarrow: false, xanchor: "left", yanchor: "bottom", ...more,
+});
+const level = (y, x0, x1, name) => ({ type: "line", x0, x1, y0: y, y1: y, line: { color: colour(name), width: 1.25, dash: "5px,4px" } });
 
 const SERIES = [
   ["load_kw", "Load", "accent"],
@@ -115,10 +120,6 @@ export class LoadChart {
     const all = SERIES.flatMap(([key]) => load[key]);
     const top = Math.max(limitKw, ...all) * 1.08;
     const own = { color: colour("accent"), width: 2.75 };
-    const label = (text, at, y, name, more) => ({
-      text, x: at, y, font: { color: colour(name) }, showarrow: false, xanchor: "left", yanchor: "bottom", ...more,
-    });
-    const level = (y, x0, x1, name) => ({ type: "line", x0, x1, y0: y, y1: y, line: { color: colour(name), width: 1.25, dash: "5px,4px" } });
     const shapes = [
       { type: "rect", layer: "below", yref: "paper", x0: now, x1: range[1], y0: 0, y1: 1, fillcolor: wash("accent", 0.05), line: { width: 0 } },
       { type: "line", yref: "paper", x0: now, x1: now, y0: 0, y1: 1, line: { color: colour("dim"), width: 1 } },
@@ -185,6 +186,22 @@ export class LoadChart {
       el("li.dim.when", null, when),
     );
   }
+}
+
+export function drawDay(node, day) {
+  const slotS = day.slot_minutes * 60, start = seconds(day.start), end = start + day.load_kw.length * slotS;
+  const x = day.load_kw.map((_, slot) => start + (slot + 0.5) * slotS), limitKw = day.max_load_kw;
+  const all = SERIES.flatMap(([key]) => day[key]);
+  const traces = [
+    area(x, day.pv_kw, "sun"),
+    area(x, day.ev_kw, "cars"),
+    curve(x, day.plug_and_charge_kw, { color: colour("other"), width: 1.5 }),
+    curve(x, day.load_kw, { color: colour("accent"), width: 2.75 }),
+  ];
+  return draw(node, traces, [start, end], { range: [Math.min(0, ...all) * 1.1, Math.max(limitKw, ...all) * 1.08] }, {
+    shapes: [level(limitKw, start, end, "bad")],
+    annotations: [label(`limit ${number(limitKw)} kW`, end, limitKw, "bad", { xanchor: "right" })],
+  });
 }
 
 export function drawSchedule(node, { schedule, time, max_a, state }) {

@@ -109,3 +109,9 @@ export const number = (value, digits = 0, locale = "en-GB") =>
         .replace("-", "−");
 
 export const percent = (share) => `${(Math.min(Math.max(share, 0), 1) * 100).toFixed(1)}%`;
+export const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+export const sentence = (text) => text[0].toUpperCase() + text.slice(1);
+export const pill = (tone, text, attributes) =>
+  el(attributes?.href ? "a.pill" : "span.pill", { style: `--tone: var(--${tone})`, ...attributes }, text);
+
+onClick("close", (_, button) => button.closest("dialog").close());

@@ -1,7 +1,6 @@
 // The list of connectors. The daemon filters and pages it, so its cost is the same for any fleet.
 
-import { $, api, el, fill, number, onClick, percent, poll } from "./common.js";
-import { pill } from "./panels.js";
+import { $, api, el, fill, number, onClick, percent, pill, poll, sentence } from "./common.js";
 import { moment, seconds } from "./time.js";
 
 const PAGE = 12;
@@ -10,7 +9,6 @@ const query = { search: "", supply: "", activity: "", offset: 0, limit: PAGE };
 let total = 0, refresh;
 
 export const activityPill = (activity) => pill(TONES[activity] ?? "dim", activity);
-export const sentence = (text) => text[0].toUpperCase() + text.slice(1);
 
 export function startConnectors(onFilter) {
   const filter = (change) => {

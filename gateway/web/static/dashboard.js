@@ -1,7 +1,8 @@
 import { openCharger, startCharger } from "./charger.js";
 import { LoadChart } from "./charts.js";
-import { $, api, fill, onClick, onSubmit, poll } from "./common.js";
-import { sentence, showFilters, startConnectors } from "./connectors.js";
+import { $, api, fill, onClick, onSubmit, poll, sentence } from "./common.js";
+import { showFilters, startConnectors } from "./connectors.js";
+import { PAGES, pageLinks } from "./page.js";
 import * as panels from "./panels.js";
 import { clock, dayAhead, fromLocal, iso, local, moment, seconds, setClock } from "./time.js";
 import { Timeline } from "./timeline.js";
@@ -26,6 +27,7 @@ function show(fresh) {
   overview = fresh;
   setClock(overview);
   setLinked(true);
+  document.body.classList.toggle("read-only", overview.read_only);
   if (first) start();
   chart.showLimits(overview);
   panels.showSupplies(overview, allSupplies);
@@ -50,8 +52,9 @@ function start() {
     allSupplies = !allSupplies;
     panels.showSupplies(overview, allSupplies);
   });
-  $("#open-cap").addEventListener("click", () => {
-    const cap = overview.island.limit, fields = $("#cap form").elements;
+  $("#open-cap").addEventListener("click", async () => {
+    // Planned caps have their own page.
+    const cap = (await api("/api/work")).work.find(({ id }) => id === 0), fields = $("#cap form").elements;
     fields.kw.value = cap?.ev_kw ?? "";
     fields.until.value = cap?.until ? local(seconds(cap.until)) : "";
     $("#lift").hidden = !cap;
@@ -90,7 +93,7 @@ $("#reset-running").addEventListener("click", () => {
     api("/api/running/reset", {}).then(refresh, (error) => alert(sentence(error.message)));
   }
 });
-onClick("close", (_, button) => button.closest("dialog").close());
+fill("#more nav", pageLinks([...PAGES, ["/sheet", "QR codes", "commands"]]));
 onClick("copy", (_, button) => {
   // The clipboard's newer interface is missing on plain HTTP.
   getSelection().selectAllChildren(button.previousElementSibling);

@@ -1,18 +1,20 @@
 import { $, api, el, fill, number, onClick, onSubmit, percent, poll } from "./common.js";
+import { showPersonal, startPersonal } from "./personal.js";
 import { HOUR_S, clock, dayAhead, daysAhead, format, fromLocal, hhmm, iso, local, seconds, setClock } from "./time.js";
 import { WORDS } from "./words.js";
 
-const ROUTE = `/api/driver/${location.pathname.split("/").pop()}`;
+const PERSONAL = location.pathname.startsWith("/p/");
+const ROUTE = `/api/${PERSONAL ? "personal" : "driver"}/${location.pathname.split("/").pop()}`;
 const CHIPS = 4;
 const USUAL_TIMES = ["07:00", "09:00", "13:00", "17:00"];
 const AMOUNTS_KWH = [5, 10, 20, 30, 40, 60, 80, 100];
 const KM_PER_KWH = 5;
 const TARGET_SOCS = [0.5, 0.65, 0.8, 1];
-const STUCK = ["offline", "faulted", "unauthorized", "asleep", "frequency"];
+const STUCK = ["faulted", "unauthorized", "card", "asleep", "frequency"];
 
 const asked = [new URLSearchParams(location.search).get("lang"), ...navigator.languages];
 let language = asked.map((code) => code?.slice(0, 2)).find((code) => code in WORDS) ?? "en";
-let state, invalid = false, fault = null, sending = Promise.resolve(), unsent = 0, offers = {};
+let state, person, invalid = false, fault = null, sending = Promise.resolve(), unsent = 0, offers = {};
 
 const refresh = poll(3000, () => api(ROUTE), (fresh) => unsent || take(fresh), (error) => {
   invalid ||= error.status === 404;
@@ -26,7 +28,9 @@ function setLinked(linked) {
 }
 
 function take(fresh) {
-  [state, invalid] = [fresh, false];
+  person = PERSONAL && fresh;
+  state = PERSONAL ? (fresh.present ?? { ...fresh, reason: { code: fresh.blocked ? "unauthorized" : "idle" } }) : fresh;
+  invalid = false;
   setClock(state);
   setLinked(true);
   show();
@@ -40,7 +44,7 @@ function wish(change) {
   fault = null;
   show();
   sending = sending.then(async () => {
-    const fresh = await api(`${ROUTE}?session=${id}`, change).catch((error) => void (fault = error.status ?? "other"));
+    const fresh = await api(`${ROUTE}${PERSONAL ? "/wish" : ""}?session=${id}`, change).catch((error) => void (fault = error.status ?? "other"));
     if (--unsent > 0) return;
     if (fresh) take(fresh);
     refresh();
@@ -75,17 +79,21 @@ function dayName(at, words) {
 
 function verdict(words) {
   const headline = (...text) => el("p.headline", null, text), note = (text) => el("p.note.dim", null, text);
-  if (invalid) return ["bad", headline(words.badLink), note(words.badLinkNote)];
+  if (invalid) return ["bad", headline(words.badLink), note(PERSONAL ? words.badPersonalNote : words.badLinkNote)];
   const { session, reason } = state;
   const why = el("p.note", null, (words.reasons[reason.code] ?? reason.text).replace("{subject}", reason.subject));
+  if (reason.code === "unauthorized") return ["bad", headline(words.refused), note(words.refusedNote)];
+  if (reason.code === "card") return ["accent", headline(words.tapCard), why];
   if (!session) return ["accent", headline(words.plugIn), reason.code === "idle" ? note(words.plugInNote) : why];
   if (unsent) return ["dim", headline(words.planning)];
+  const starts = session.starts && reason.code !== "waiting" && el("p.note", null, words.starts(hhmm(seconds(session.starts))));
   if (session.shortfall_kwh > 0) {
     const leaves = seconds(session.departure), when = `${hhmm(leaves)} ${dayName(leaves, words)}`;
     const lack = words.short(number(session.shortfall_kwh, 1, words.locale));
-    return ["bad", headline(lack), el("p.note", null, words.cannot(when)), STUCK.includes(reason.code) ? why : note(words.advice)];
+    const held = session.short_of === "power" || STUCK.includes(reason.code) || reason.code.startsWith("offline");
+    return ["bad", headline(lack), el("p.note", null, words.cannot(when)), held ? [why, starts] : note(words.advice)];
   }
-  if (!session.ready || (STUCK.includes(reason.code) && reason.code !== "offline")) return ["warn", headline(words.unknown), why];
+  if (!session.ready || STUCK.includes(reason.code)) return ["warn", headline(words.unknown), why, starts];
   if (session.ready === state.time) return ["cars", headline(words.ready), why];
   const ready = Math.ceil(seconds(session.ready) / 60) * 60;
   const untold = session.wish.mode !== "now" && !["driver", "car"].includes(session.departure_source);
@@ -94,7 +102,10 @@ function verdict(words) {
     guessed ? "accent" : "cars",
     el("p.dim", null, guessed ? words.likelyAt : words.readyAt),
     headline(el("b", null, hhmm(ready)), ` ${dayName(ready, words)}`),
-    untold && reason.code !== "watching" ? note(words.guess) : why,
+    why,
+    starts,
+    untold && reason.code !== "watching" && note(words.guess),
+    session.wish.weekly && note(words.byWeekly),
   ];
 }
 
@@ -111,11 +122,12 @@ function show() {
   const [tone, ...lines] = verdict(words);
   Object.assign($("#status"), { hidden: false }).style.setProperty("--tone", `var(--${tone})`);
   fill("#verdict", lines);
-  $("#choices").hidden = $("#progress").hidden = !session;
+  $("#choices").hidden = $("#progress").hidden = !session || state.reason.code === "unauthorized";
   if (state) {
-    fill("#place", (document.title = words.connector(state.charger, state.connector)));
-    fill("#site", state.site);
+    fill("#place", (document.title = person ? person.name : words.connector(state.charger, state.connector)));
+    fill("#site", state.site, person && session && ` · ${words.connector(state.charger, state.connector)}`);
   }
+  showPersonal(!invalid && person, words);
   if (!session) return;
 
   const totalKwh = session.energy_kwh + session.remaining_kwh;
@@ -165,10 +177,12 @@ onClick("wish", (change) => wish(JSON.parse(change)));
 onClick("language", (code) => {
   language = code;
   history.replaceState(null, "", `?lang=${code}`);
+  if (person) api(ROUTE, { language: code }).catch(() => {});
   show();
 });
 $("#now").addEventListener("click", () => wish({ mode: state.session.wish.mode === "now" ? "smart" : "now" }));
 $("#v2g input").addEventListener("change", (event) => wish({ v2g: event.target.checked }));
 onSubmit("#own-time", ({ departure }) => wish({ departure: iso(fromLocal(departure)), mode: "smart" }));
 onSubmit("#own-amount", ({ energy }) => wish({ energy_kwh: Number(energy), target_soc: null }));
+if (PERSONAL) startPersonal(ROUTE, take);
 show();

@@ -1,9 +1,11 @@
 // The parts of the dashboard that only show what the daemon says.
 
-import { $, el, fill, number, percent } from "./common.js";
+import { $, el, fill, number, percent, pill, plural, sentence } from "./common.js";
 import { age, clock, format, hhmm, moment, seconds } from "./time.js";
 
 const FEW_SUPPLIES = 8;
+const FEW_GRAVE = 3;
+const TONES = { critical: "bad", warning: "warn", notice: "dim" };
 const SIGNALS = {
   aps_kw: "Station load",
   pv_kw: "PV",
@@ -11,10 +13,6 @@ const SIGNALS = {
   running_kw: "Sets running",
   frequency_hz: "Frequency",
 };
-
-export const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
-export const pill = (tone, text, attributes) =>
-  el(attributes?.href ? "a.pill" : "span.pill", { style: `--tone: var(--${tone})`, ...attributes }, text);
 
 export function showHeader({ site, health, alarm_count, alarms, island }) {
   document.title = `${alarm_count ? `(${alarm_count}) ` : ""}${site}`;
@@ -27,7 +25,7 @@ export function showHeader({ site, health, alarm_count, alarms, island }) {
     island.stale && pill("bad", "no station reading"),
     island.shedding && island.mode === "control" && pill("bad", "shed for low frequency"),
     island.limit && pill("warn", `cars capped at ${number(island.limit.ev_kw)} kW`),
-    alarm_count > 0 && pill("bad", plural(alarm_count, "alarm"), { href: "#alarms-title" }),
+    alarm_count > 0 && pill(TONES[alarms[0].severity], plural(alarm_count, "alarm"), { href: "#alarms-title" }),
   ];
   fill("#health", pills.some(Boolean) ? pills : pill("cars", "all well"));
   $("#reset-shed").hidden = !island.shedding;
@@ -91,11 +89,18 @@ export function showSupplies({ supplies }, all) {
 
 export function showAlarms({ alarms, alarm_count }) {
   const more = alarm_count - alarms.length;
+  const row = ({ kind, subject, message, since, severity }) =>
+    el(
+      "li.alarm",
+      { "data-key": `${kind} ${subject}`, style: `--tone: var(--${TONES[severity]})` },
+      message, " ", el("span.dim", null, `${sentence(severity)}, since ${moment(seconds(since))}.`),
+    );
+  const grave = alarms.filter(({ severity }) => severity === "critical").slice(0, FEW_GRAVE);
+  $("#grave").parentElement.hidden = !grave.length;
+  fill("#grave", grave.map(row));
   fill(
     "#alarms",
-    alarms.map(({ kind, subject, message, since }) =>
-      el("li.alarm", { "data-key": `${kind} ${subject}` }, message, " ", el("span.dim", null, `Since ${moment(seconds(since))}.`)),
-    ),
+    alarms.map(row),
     more > 0 && el("li.dim", null, `And ${number(more)} more.`),
     !alarm_count && el("li.dim", null, "None."),
   );
@@ -119,7 +124,7 @@ export function showMeasurements({ measurements }) {
 export function showRefused({ refused }) {
   $("#refused").closest("section").hidden = !refused.length;
   const byId = [...refused].sort((a, b) => a.id.localeCompare(b.id));
-  const row = ({ id, reason, address, count, last, settings }) =>
+  const row = ({ id, reason, address, count, last, unknown, settings }) =>
     el(
       "li",
       { "data-key": `id ${id}` },
@@ -127,7 +132,7 @@ export function showRefused({ refused }) {
       el("div.dim.small", null, `${reason}; ${plural(count, "attempt")}, the last from ${address} at ${moment(seconds(last))}`),
       settings
         ? [el("pre", null, settings), el("button", { "data-copy": "" }, "Copy")]
-        : el("div.small", null, "It is in the settings: make the charger's own agree with them."),
+        : !unknown && el("div.small", null, "It is in the settings: make the charger's own agree with them."),
     );
   fill("#refused", byId.map(row));
 }

@@ -1,0 +1,1 @@
+"""What the operator adds on the dashboard: drivers with their cards, and adopted chargers."""
