@@ -1,6 +1,7 @@
-"""The simple rules that a user could run instead. Each heeds the site's supplies and phases.
+"""The simple rules that a user could run instead.
 
-They are ideal: they have perfect meters, no least current, no delay and no limit on pauses.
+All but `uncontrolled` heed the site's supplies and phases. They are ideal: they have perfect
+meters, no least current, no delay and no limit on pauses.
 """
 
 import math
@@ -49,6 +50,11 @@ class Moment(NamedTuple):
 
 
 Rule = Callable[[Moment], Floats]
+
+
+def uncontrolled(scenario: Scenario) -> Delivery:
+    """Every car at full power. Its `supply_overloads` are not counted."""
+    return _run(scenario, lambda now: now.most_kw)
 
 
 def plug_and_charge(scenario: Scenario) -> Delivery:
