@@ -136,6 +136,8 @@ async def test_the_settings_offered_for_a_refused_charger_let_it_in(rig, web):
 async def test_health_follows_the_broker_the_planner_and_the_store(rig, web, monkeypatch):
     await rig.start(mqtt={"broker": "127.0.0.1:0", "embedded": True})
     await asyncio.wait_for(rig.daemon.bridge.online.wait(), 30)
+    rig.aps_kw = 400
+    await rig.wait(1)
     assert set((await get(web, "/healthz")).values()) == {True, "ok"}
     rig.daemon.control.planner_loaded(False)
     assert (await get(web, "/healthz"))["planner"] == "compiling"

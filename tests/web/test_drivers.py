@@ -70,7 +70,7 @@ async def test_links_follow_the_settings_when_they_are_reloaded(rig, web):
     removed = await driver_route(web)
     await get(web, removed)
     assert not (await get(web, "/api/links"))["reachable"]
-    public = {"public_url": "https://charge.example/"}
+    public = {"public_url": "https://charge.example/", "behind_proxy": True}
     await rig.daemon.reload(rig.settings(chargers=[{"id": "CP2"}], web=public))
     page = await get(web, "/api/links")
     assert page["reachable"]

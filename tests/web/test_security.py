@@ -28,7 +28,8 @@ async def test_every_route_but_the_drivers_and_health_needs_the_password(rig, we
         for method, path in routes
         if (await web.request(method, re.sub(r"{\w+}", "1", path))).status_code != 401
     }
-    assert unlocked == {"/healthz", "/api/driver/{token}"}
+    personal = {f"/api/personal/{{token}}{tail}" for tail in ("", "/wish", "/history")}
+    assert unlocked == {"/healthz", "/api/driver/{token}", *personal}
     for path in (route, route.replace("/api/driver", "/d"), "/static/driver.js"):
         assert (await web.get(path)).status_code == 200
     bearer = {"authorization": f"Bearer {PASSWORD}".encode()}

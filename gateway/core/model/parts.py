@@ -194,6 +194,8 @@ class Target(NamedTuple):
     """What causes the shortfall; None where that is the time left."""
     session_id: int | None = None
     pace: Pace = Pace.PLANNED
+    behind_full_limit: bool = False
+    """The plan leaves next to no room now under some limit above it."""
 
 
 class Urgency(IntEnum):

@@ -16,6 +16,8 @@ from optimizer import Plan
 
 # Missing less than this is rounding, not a shortfall.
 SHORTFALL_KWH = 0.05
+# A limit that is planned to this share of its room is full.
+FULL_SHARE = 0.9
 # The causes of a shortfall that lie in the car and its time, and in no limit.
 OWN_CAUSES = (None, "max_kw", "slot_max_kw", "max_soc", "min_kw")
 
@@ -42,6 +44,7 @@ def _set_targets(site: Site, now_s: float, snapshot: Snapshot, plan: Plan) -> li
     # A car short of time is rounded up, and the others to the nearest amp.
     whole_a = np.floor(amps + np.where(tight, 0.99, 0.5)[:, None]).astype(int).tolist()
     short = (plan.shortfall_kwh > SHORTFALL_KWH).tolist()
+    full = _behind_full_limits(snapshot, plan)
     for row, car in enumerate(cars):
         connector, planned_a, was = car.connector, whole_a[row], car.connector.target
         if connector.outlet.revision != car.revision:
@@ -54,7 +57,9 @@ def _set_targets(site: Site, now_s: float, snapshot: Snapshot, plan: Plan) -> li
             kwh := _shortfall_kwh(snapshot, plan, row)
         ) > SHORTFALL_KWH:
             missing_kwh, limit = kwh, _limit_named(snapshot, plan.shortfall_cause[row])
-        target = Target(car.revision, slot, planned_a, missing_kwh, limit, car.session.id, pace)
+        target = Target(
+            car.revision, slot, planned_a, missing_kwh, limit, car.session.id, pace, full[row]
+        )
         if target != was:
             connector.target, site.changes.connectors[connector] = target, None
             follows_plan = pace in (Pace.PLANNED, Pace.TRIAL) or site.settings.feeder is not None
@@ -63,6 +68,14 @@ def _set_targets(site: Site, now_s: float, snapshot: Snapshot, plan: Plan) -> li
         if prompt:
             site.hasten(connector, Urgency.PROMPT)
     return changed
+
+
+def _behind_full_limits(snapshot: Snapshot, plan: Plan) -> list[bool]:
+    full = np.zeros(len(snapshot.cars), bool)
+    for bound in snapshot.bounds:
+        if bound.weights @ plan.power_kw[bound.places, 0] >= FULL_SHARE * bound.room[0]:
+            full[bound.places] = True
+    return list(full.tolist())
 
 
 def _near(target: Target, slot: int, slots: int) -> tuple[object, ...]:

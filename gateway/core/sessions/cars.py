@@ -183,6 +183,7 @@ def _kind_of_rest(site: Site, connector: Connector, session: Session, need: Need
 
 def _patience_s(connector: Connector, session: Session) -> float:
     scarce = connector.pressed_by_limit or connector.dispatch.limited_by is not None
+    scarce |= connector.target.behind_full_limit
     stopped = connector.outlet.status == "SuspendedEV" and connector.drew
     return SUSPENDED_S if scarce and stopped and session.energy_kwh > TRIAL_KWH else STILL_S
 

@@ -53,7 +53,10 @@ def current_need(site: Site, connector: Connector, session: Session, now_s: floa
         or need.target_soc
         or wish.target_soc is not None
     ):
-        need = connector.car.need = assess(site, connector, session, now_s)
+        was, need = need, assess(site, connector, session, now_s)
+        connector.car.need = need
+        if was and was.target_soc != need.target_soc:
+            site.touch(connector)  # its first state of charge may show that it is done
     return need
 
 

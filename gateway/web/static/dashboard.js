@@ -53,13 +53,16 @@ function start() {
     panels.showSupplies(overview, allSupplies);
   });
   $("#open-cap").addEventListener("click", async () => {
-    // Planned caps have their own page.
-    const cap = (await api("/api/work")).work.find(({ id }) => id === 0), fields = $("#cap form").elements;
-    fields.kw.value = cap?.ev_kw ?? "";
-    fields.until.value = cap?.until ? local(seconds(cap.until)) : "";
-    $("#lift").hidden = !cap;
+    // It opens before the answer comes, so that nothing typed is lost on a slow link.
+    const form = $("#cap form"), fields = form.elements;
+    form.reset();
     fill("#cap-fault");
     $("#cap").showModal();
+    // Planned caps have their own page.
+    const cap = (await api("/api/work")).work.find(({ id }) => id === 0);
+    fields.kw.value ||= cap?.ev_kw ?? "";
+    fields.until.value ||= cap?.until ? local(seconds(cap.until)) : "";
+    $("#lift").hidden = !cap;
   });
   $("#open-export").addEventListener("click", () => {
     const fields = $("#export form").elements;
