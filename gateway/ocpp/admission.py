@@ -4,7 +4,7 @@ import base64
 import binascii
 import hmac
 import ssl
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from http import HTTPStatus
@@ -124,6 +124,22 @@ def tls_context(settings: OcppSettings) -> ssl.SSLContext | None:
             "a key that belongs to the certificate and has no passphrase"
         ) from None
     return context
+
+
+def report_tls_failures(context: ssl.SSLContext, failed: Callable[[str], None]) -> None:
+    """The event loop drops such a connection in silence, and does not say whose it was."""
+
+    class Reporting(ssl.SSLObject):
+        def do_handshake(self) -> None:
+            try:
+                super().do_handshake()
+            except (ssl.SSLWantReadError, ssl.SSLWantWriteError, ssl.SSLEOFError):
+                raise
+            except ssl.SSLError as error:
+                failed((error.reason or "unknown").lower().replace("_", " "))
+                raise
+
+    context.sslobject_class = Reporting
 
 
 def _password_fits(charger: ChargerSettings, user: bytes, password: bytes) -> bool:

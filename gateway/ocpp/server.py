@@ -25,6 +25,7 @@ from gateway.ocpp.admission import (
     basic_credentials,
     choose_protocol,
     identity_of,
+    report_tls_failures,
     tls_context,
 )
 from gateway.ocpp.delivery import Delivery
@@ -85,6 +86,8 @@ class CentralSystem:
         self.admission = Admission()
         self.traces: defaultdict[str, Trace] = defaultdict(Trace)
         self._tls = tls_context(runtime.control.view.settings.ocpp)
+        if self._tls:
+            report_tls_failures(self._tls, self._note_tls_failure)
         self._server: Server | None = None
         self._met: set[str] = set()
         self._setups: set[Setup] = set()
@@ -219,16 +222,18 @@ class CentralSystem:
         return Subprotocol(token) if token else None
 
     def _note_refusal(self, caller: _Caller, reason: str) -> None:
-        runtime, name = self.runtime, caller.charger_id or f"(no id) {caller.address}"
+        self._list_refused(caller.charger_id or f"(no id) {caller.address}", reason, caller.address)
+
+    def _note_tls_failure(self, cause: str) -> None:
+        self._list_refused("(no id) TLS", f"a failed TLS handshake ({cause})", "unknown")
+
+    def _list_refused(self, name: str, reason: str, address: str) -> None:
+        runtime = self.runtime
         runtime.counts["ocpp_refused"] += 1
-        if self.admission.note(runtime.clock.now(), name, reason, caller.address):
+        if self.admission.note(runtime.clock.now(), name, reason, address):
             log.warning("charger refused", charger=name[:64], reason=reason)
-            runtime.journal(
-                "refusal",
-                f"A charger was refused: {reason}.",
-                name[:64],
-                Caller(caller.address, "ocpp"),
-            )
+            text = f"A charger was refused: {reason}."
+            runtime.journal("refusal", text, name[:64], Caller(address, "ocpp"))
         runtime.announce("refused")
 
     async def _handle(self, caller: ServerConnection) -> None:

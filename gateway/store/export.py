@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-import re
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -14,14 +13,13 @@ from zoneinfo import ZoneInfo
 
 from gateway.store.schema import FILE_NAME, open_for_reading
 from readers.errors import InputError
+from readers.writing import as_text, write_rows
 
 Days = tuple[date | None, date | None]
 
 COLUMNS = "id,charger,connector,tag,started,ended,import_kwh,export_kwh,cost,end_reason"
 PAGE_ROWS = 500
 YEARS = range(1971, 3000)
-# Where the list separator is a semicolon, as in Greece, a spreadsheet starts a cell after one.
-_FORMULA = re.compile(r"""(^|;)(?=[\s"]*[=+\-@＝＋－＠])""")
 
 
 def parse_days(first: str | None, last: str | None, prefix: str = "") -> Days:
@@ -57,9 +55,7 @@ def csv_bytes(rows: Iterable[Iterable[object]], *, bom: bool = False) -> bytes:
     """Every cell that is text is guarded, so give numbers as numbers."""
     lines = io.StringIO("\ufeff" * bom)
     lines.seek(0, io.SEEK_END)
-    csv.writer(lines).writerows(
-        (as_text(cell) if isinstance(cell, str) else cell for cell in row) for row in rows
-    )
+    write_rows(lines, rows, "\r\n")
     return lines.getvalue().encode()
 
 
@@ -110,10 +106,3 @@ def _lines(rows: list[Any], zone: ZoneInfo) -> bytes:
         for number, charger, connector, tag, start_s, end_s, in_kwh, out_kwh, cost, why in rows
     )
     return lines.getvalue().encode()
-
-
-def as_text(text: str | None) -> str:
-    """Text from outside, such that no spreadsheet runs it and no terminal obeys it."""
-    if text and not text.isprintable():
-        text = "".join(letter if letter.isprintable() else "\ufffd" for letter in text)
-    return _FORMULA.sub(r"\1'", text or "")

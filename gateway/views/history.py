@@ -11,8 +11,8 @@ from gateway.settings import Settings
 from gateway.store.export import bounds_s
 from gateway.views.load import Savings, gappy, past_period
 from gateway.views.state import iso, rounded
+from readers.statements import LONGEST_STAY_S
 
-LONGEST_STAY_S = 60 * 86400
 PAGE_SESSIONS = 50
 _COLUMNS = "id, charger, connector, started_s, ended_s, energy_kwh, export_kwh, cost, short_kwh"
 

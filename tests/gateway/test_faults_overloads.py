@@ -58,9 +58,9 @@ async def test_one_current_repeated_under_each_phase_is_not_three_phases(rig):
     assert (rig.alarms(), peer.limit_a) == (set(), 32)
 
 
-async def watts_only(rig):
+async def watts_only(rig, limit_a=16):
     await rig.start(
-        supplies=[{"id": "harbour", "limit_kw": 22, "limit_a": 16}],
+        supplies=[{"id": "harbour", "limit_kw": 22, "limit_a": limit_a}],
         chargers=[{"id": "CP1", "supply": "harbour", "phases": 3}],
     )
     peer = await rig.dial(abilities=Abilities(phases=3, units=("W",)))
@@ -92,6 +92,36 @@ async def test_watts_that_land_on_one_phase_are_converted_by_the_phases_in_use(r
         await rig.wait(1)
         await peer.start(mode="now", energy_kwh=10)
         assert await drawn_a(rig, peer, phases, pooled=True) == expected_a
+
+
+async def test_a_third_of_two_limits_shows_that_a_charger_does_not_pool_after_all(rig):
+    peer = await watts_only(rig, limit_a=24)
+    rig.site.chargers["CP1"].capabilities.pools_watts = True
+    await peer.start(mode="now", energy_kwh=10)
+    assert (await drawn_a(rig, peer, 1, pooled=False))[0] == 8
+    assert (await drawn_a(rig, peer, 1, pooled=False))[-1] == 24
+
+
+async def test_a_slow_car_does_not_clear_a_charger_that_pools(rig):
+    peer = await watts_only(rig, limit_a=24)
+    rig.site.chargers["CP1"].capabilities.pools_watts = True
+    await peer.start(mode="now", energy_kwh=10)
+    for _ in range(10):
+        await rig.wait(30)
+        await peer.samples(*loaded(8, 1, "power", "currents"))
+    assert rig.site.chargers["CP1"].pools_watts
+
+
+@pytest.mark.parametrize(("serial", "phases"), [("A", 3), ("B", 1)])
+async def test_only_another_serial_number_takes_measured_phases_back(rig, serial, phases):
+    await rig.crowded(limit_kw=10, count=1)
+    peer = await rig.dial(abilities=THREE)
+    identity = {"chargePointVendor": "V", "chargePointModel": "M"}
+    await peer.call("BootNotification", **identity, chargePointSerialNumber="A")
+    rig.site.chargers["CP1"].capabilities.phases = 3
+    identity |= {"chargePointSerialNumber": serial, "firmwareVersion": "2"}
+    await peer.call("BootNotification", **identity)
+    assert rig.site.chargers["CP1"].phases == phases
 
 
 async def test_a_charger_that_divides_its_watts_by_three_keeps_them_all(rig):

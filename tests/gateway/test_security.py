@@ -44,6 +44,16 @@ async def test_profile_2_needs_tls_and_the_password(rig, authority):
     assert peer.limit_a == 6
 
 
+async def test_a_failed_tls_handshake_is_listed_with_its_cause(rig, authority):
+    await rig.start(ocpp={"security": "tls"} | PEMS, chargers=[{"id": "CP1", "password": KEY}])
+    refused = rig.daemon.central.admission.refused
+    await rig.charger(additional_headers=login(b"CP1", KEY.encode()), **tls(authority))
+    assert not refused
+    with pytest.raises((WebSocketException, OSError)):
+        await rig.dial()
+    assert [one.reason for one in refused.values()] == ["a failed TLS handshake (http request)"]
+
+
 async def test_profile_3_needs_this_chargers_certificate_from_this_operator(rig, authority):
     ocpp = {"security": "mtls", "client_ca": "ca.pem", "client_organization": "Island"} | PEMS
     await rig.start(ocpp=ocpp, chargers=[{"id": "CP1", "serial": "SN1"}])

@@ -7,6 +7,7 @@ from gateway.core.chargers.answers import give_up
 from gateway.core.model.charger import Connector
 from gateway.core.model.events import ChargerRequest
 from gateway.core.model.parts import Compliance, Urgency
+from gateway.core.model.power import SURE_A
 from gateway.core.model.site import Site
 
 TOLERANCE_A = 1
@@ -18,14 +19,12 @@ POLL_GAP_S = 10
 POLL_DELAY_S = 2
 FOLLOWS_WITHIN_A = 2
 STOP_GAP_S = 300
-# Every car can draw this much, so a charger that follows it is seen to.
-TRIAL_A = 10
 
 
 def check_sample(site: Site, connector: Connector, now_s: float, previous_a: float) -> None:
     """Judge a fresh sample against the limit that the charger held when it was taken."""
     pilot, supervision = connector.pilot, connector.supervision
-    if connector.charger.capabilities.pools_watts and connector.charger.pools_watts:
+    if connector.charger.pools_watts:
         phases.follow_car(site, connector, now_s)
     if connector.exceeds:
         site.touch(connector)  # it counts at what it draws, if that is above its rating
@@ -62,7 +61,7 @@ def check_sample(site: Site, connector: Connector, now_s: float, previous_a: flo
 
 def trial_a(connector: Connector) -> int:
     """The most that a suspect is offered: a limit that binds, so that one sample can clear it."""
-    amps = min(TRIAL_A, connector.max_a - FOLLOWS_WITHIN_A - 1)
+    amps = min(SURE_A, connector.max_a - FOLLOWS_WITHIN_A - 1)
     if (tripled_a := connector.supervision.tripled_a) and abs(tripled_a - amps) < 3:
         amps = tripled_a - 3 if tripled_a - 3 >= connector.car_min_a else tripled_a + 3
     return max(amps, connector.car_min_a)

@@ -94,8 +94,10 @@ def disconnect(site: Site, now_s: float, charger: Charger) -> None:
 
 
 def boot(site: Site, now_s: float, charger: Charger, identity: dict[str, str]) -> None:
-    if charger.capabilities.identity not in ({}, identity):
+    if (was := charger.capabilities.identity) not in ({}, identity):
         _forget_capabilities(site, charger)
+        if was.get("serial") and identity.get("serial") not in (None, "", was["serial"]):
+            _forget_phases(site, charger)
     charger.capabilities.identity, charger.booted_s = identity, now_s
     if charger.online:
         charger.link = LinkState.CONNECTED
@@ -158,9 +160,7 @@ def take_status(site: Site, charger: Charger, number: int, status: str, error: s
 def relearn(site: Site, charger: Charger) -> None:
     """The operator has mended it, so nothing is held against it, nor any connector it made up."""
     _forget_capabilities(site, charger)
-    # New firmware rewires nothing, so only the operator can take this back.
-    site.agenda.rewired |= charger.capabilities.phases > 1
-    charger.capabilities.phases = 1
+    _forget_phases(site, charger)
     while (last := len(charger.connectors)) > charger.settings.connectors:
         if charger.connectors[last].session:
             break
@@ -170,6 +170,12 @@ def relearn(site: Site, charger: Charger) -> None:
     for connector in charger.connectors.values():
         connector.supervision.compliance = Compliance.PRESUMED
         connector.supervision.tripled_a, connector.supervision.discharge_refused = 0, False
+
+
+def _forget_phases(site: Site, charger: Charger) -> None:
+    """New firmware rewires nothing, so this takes the operator's word or another serial number."""
+    site.agenda.rewired |= charger.capabilities.phases > 1
+    charger.capabilities.phases = 1
 
 
 def _forget_capabilities(site: Site, charger: Charger) -> None:

@@ -5,12 +5,13 @@ from gateway.core.chargers.pilot import doubt_profiles
 from gateway.core.model.charger import Connector
 from gateway.core.model.parts import Urgency
 from gateway.core.model.power import LOADED_A
+from gateway.core.model.schedule import START_S
 from gateway.core.model.site import Site
 
 # No voltage is this far above its nominal value, so more power than this takes a second phase.
 ONE_PHASE = 1.4
 THREE_PHASES = (2.7, 3.3)
-START_S = 20
+THIRD_ERROR_A = 0.4
 
 
 def check_phases(site: Site, connector: Connector, now_s: float) -> None:
@@ -55,6 +56,11 @@ def follow_car(site: Site, connector: Connector, now_s: float) -> None:
     """A charger that pools its watts gets those of one phase, until its car shows more."""
     pilot, supervision = connector.pilot, connector.supervision
     phases, was = _phases_in_use(connector), supervision.watt_phases
+    if phases in (None, 1) and was in (None, 1) and _divides_after_all(connector):
+        connector.charger.capabilities.pools_watts = False
+        site.touch_charger(connector.charger)
+        for each in connector.charger.connectors.values():
+            site.hasten(each, Urgency.REQUIRED)
     if phases is None and was is None:
         too_few = 0 < pilot.limit_a < 3 * connector.car_min_a
         if too_few and connector.meter.at_s >= pilot.raised_s + START_S:
@@ -66,6 +72,17 @@ def follow_car(site: Site, connector: Connector, now_s: float) -> None:
         doubt_profiles(site, connector, now_s)
     elif phases > (was or 1):
         site.hasten(connector, Urgency.REQUIRED)
+
+
+def _divides_after_all(connector: Connector) -> bool:
+    """A slow car may draw just a third of one limit by chance, but not of two in a row."""
+    pilot, supervision = connector.pilot, connector.supervision
+    if not pilot.limit_a or connector.meter.at_s < max(pilot.raised_s, pilot.lowered_s) + START_S:
+        return False
+    third_a = pilot.limit_a / 3 if pilot.limit_a >= 3 * connector.car_min_a else 0
+    fits, was_a = abs(connector.measured_a - third_a) < THIRD_ERROR_A, supervision.third_of_a
+    supervision.third_of_a = pilot.limit_a if fits and third_a else 0
+    return fits and was_a > 0 and abs(was_a - pilot.limit_a) >= 3
 
 
 def _phases_in_use(connector: Connector) -> int | None:

@@ -83,6 +83,8 @@ class Supervision:
     """A limit at which its power was that of three phases, though it is said to have one."""
     watt_phases: int | None = None
     """The phases on which a limit in watts lands, on a charger that pools them."""
+    third_of_a: int = 0
+    """A limit of which its car drew just a third, though it is said to pool its watts."""
     discharge_refused: bool = False
 
 

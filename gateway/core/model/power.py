@@ -10,6 +10,8 @@ TOGETHER_S = 5
 # A phase that carries less than this is idle, or its figure is noise.
 LOADED_A = 3
 LOADED_KW = 0.7
+# Every car can draw this much on one phase.
+SURE_A = 10
 
 Samples = dict[str, tuple[float, float]]
 

@@ -20,6 +20,8 @@ COLUMNS = PROFILE_SLOTS + 1
 # Within a schedule a limit rises this long after the slot starts, while others fall on time. That
 # covers small differences between chargers' clocks, and the seconds that a car takes to obey.
 HANDOVER_S = 30
+# A sample taken sooner than this after a change of limit may not show the car's answer to it.
+START_S = 20
 # A constant limit loses nothing by starting long ago, and so survives a clock in the wrong zone.
 CONSTANT_BACKDATE_S = 86400
 

@@ -103,10 +103,14 @@ def find_bounds(
 
 
 def constraints(
-    site_supplies: list[optimizer.Supply], station: Limit, bounds: list[Bound], ids: list[str]
+    site_supplies: list[optimizer.Supply],
+    station: Limit,
+    bounds: list[Bound],
+    cars: list[PlannedCar],
 ) -> Constraints:
     """Each bound in the cheapest form that the optimizer has for it."""
     supplies = {supply.id: supply for supply in site_supplies}
+    ids, may_feed = [str(car.session.id) for car in cars], any(car.battery for car in cars)
     found, causes = list[optimizer.Limit](), {"max_load_kw": station}
     fleet_kw: Floats | None = None
     for limit, places, weights, room, both_ways, _ in bounds:
@@ -123,7 +127,7 @@ def constraints(
             own = {
                 ids[at]: cost for at, cost in zip(places.tolist(), weights.tolist(), strict=True)
             }
-            lower = -room if both_ways else None
+            lower = -room if both_ways and may_feed else None
             found.append(optimizer.Limit(id=name, weights=own, upper=room, lower=lower))
             causes[name] = limit
     return Constraints([*supplies.values()], found, fleet_kw, causes)

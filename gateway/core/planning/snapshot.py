@@ -71,7 +71,6 @@ class Snapshot:
 
     @cached_property
     def constraints(self) -> Constraints:
-        ids = [str(car.session.id) for car in self.cars]
         most_kw = np.array([car.max_kw for car in self.cars])
         pairs = zip(self.bounds, self._scarcities, strict=True)
         bounds = [
@@ -79,7 +78,7 @@ class Snapshot:
             for b, found in pairs
             if b.weights @ most_kw[b.places] > found.room.min()
         ]
-        return constraints(list(self._bare.supplies), self._station, bounds, ids)
+        return constraints(list(self._bare.supplies), self._station, bounds, self.cars)
 
     @cached_property
     def problem(self) -> Problem:

@@ -14,7 +14,7 @@ from gateway.core.sessions.needs import TIGHT_S, capacity_kwh, laxity_s, prospec
 from optimizer import Vehicle
 
 # Where drivers misjudge their energy, its mean is planned, and time is kept to serve this share.
-ENOUGH = 0.95
+ENOUGH = 0.975
 # A driver with priority bears this much less of a shortfall, which is next to none.
 PRIORITY = 100.0
 

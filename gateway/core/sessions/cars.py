@@ -4,7 +4,8 @@ import math
 
 from gateway.core.model.charger import Connector
 from gateway.core.model.parts import Need, Pace
-from gateway.core.model.schedule import HANDOVER_S, NEVER
+from gateway.core.model.power import SURE_A
+from gateway.core.model.schedule import HANDOVER_S, NEVER, START_S
 from gateway.core.model.session import Rest, Session
 from gateway.core.model.site import Site
 from gateway.core.sessions.needs import await_plan, remaining_kwh
@@ -13,12 +14,9 @@ from gateway.core.sessions.needs import await_plan, remaining_kwh
 SLACK_A = 2
 DRAWING_A = 1.0
 TOP_ERROR_A = 0.5
-START_S = 20
 STILL_S = 180
 # Where room is scarce, a car that has charged and then says that it has stopped is believed sooner.
 SUSPENDED_S = 5
-# Every car can draw this much on one phase.
-SURE_A = 10
 WAKE_PAUSE_S = 30
 # Some cars ignore anything less, so a wake-up offers this much.
 WAKE_A = 10
@@ -27,7 +25,7 @@ ASSUME_EVERY_S = 60
 # A car on its own timer draws a little to test the supply, and then waits.
 TRIAL_KWH = 0.2
 # One that has taken this much, and then stops while it is offered more, has not fallen asleep.
-FILLED_KWH = 1.0
+CHARGED_KWH = 1.0
 FULL_SOC = 0.98
 
 
@@ -173,7 +171,7 @@ def _kind_of_rest(site: Site, connector: Connector, session: Session, need: Need
     content = need.open_ended or need.tops_up or remaining_kwh(site, connector, session, need) < 1
     in_vain = session.woken_kwh is not None and session.energy_kwh < session.woken_kwh + TRIAL_KWH
     if connector.drew:
-        car.stopped_itself = session.energy_kwh >= FILLED_KWH and session.soc is None
+        car.stopped_itself = session.energy_kwh >= CHARGED_KWH and session.soc is None
     # An attempt to wake it would take room that others need.
     believed = car.stopped_itself and (in_vain or _patience_s(connector, session) < STILL_S)
     if (session.soc or 0) >= FULL_SOC or believed or (connector.drew and content and charged):

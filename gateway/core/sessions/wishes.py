@@ -11,9 +11,9 @@ from gateway.core.model.parts import Urgency
 from gateway.core.model.session import Session
 from gateway.core.model.site import Site
 from gateway.core.sessions.needs import assess, await_plan, net_kwh
+from readers.statements import LONGEST_STAY_S
 
 RENEGOTIATE_S = 60
-LONGEST_STAY_S = 60 * 86400
 # A weekly wish for Monday says nothing of a car that is plugged in on Friday, and used on Saturday.
 WEEKLY_REACH_S = 86400
 

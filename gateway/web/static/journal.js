@@ -19,11 +19,17 @@ async function load(older) {
   $("#more").hidden = before == null;
 }
 
+/** A command is kept as it was given. Its times are shown in the site's zone, like all others. */
+const readable = (text) =>
+  text.replace(/\b(from|until|departure)="(\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-]\d\d:\d\d))"/g, (whole, key, time) =>
+    Number.isNaN(seconds(time)) ? whole : `${key}=${format(seconds(time), { dateStyle: "medium", timeStyle: "short" })}`,
+  );
+
 function row({ id, time, kind, text, subject, who, way, driver }) {
   const when = format(seconds(time), { dateStyle: "medium", timeStyle: "medium" });
   return item(
     `entry ${id}`,
-    el("span", null, pill(TONES[kind] ?? "dim", kind), " ", subject && el("b", null, subject, " "), text),
+    el("span", null, pill(TONES[kind] ?? "dim", kind), " ", subject && el("b", null, subject, " "), readable(text)),
     [when, way !== "daemon" && `${who}, by ${way}`, driver && `driver: ${driver}`].filter(Boolean).join(" · "),
   );
 }
