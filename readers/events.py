@@ -5,9 +5,12 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from readers.errors import InputError
-from readers.grid import grids
-from readers.hints import Hints, find_zone
+import numpy as np
+
+from readers.errors import InputError, within_memory
+from readers.grid import Row, grids
+from readers.hints import Hints
+from readers.labels import label
 from readers.names import words
 from readers.numbers import read_numbers
 from readers.table import Column, Table
@@ -33,15 +36,17 @@ def read_events(
 
     A skipped event would change the answer in silence, so every bad row is a fault.
     """
-    table, columns = _table(path)
-    if not table.lines:
+    hints = hints.for_file("events")
+    with within_memory(path):
+        table, columns = _table(path)
+    if not len(table.lines):
         return [], ()
-    times_s = read_times(table, [columns["time"]], find_zone(timezone), hints)[0].first_s.tolist()
+    times_s = read_times(table, [columns["time"]], hints.zone(timezone), hints)[0].first_s.tolist()
     values = read_numbers(table, columns["value"], hints).tolist()
     events, faults = list[Event](), list[str]()
     for row, (at_s, value) in enumerate(zip(times_s, values, strict=True)):
         time, kind, subject, text = (columns[name].cells[row] for name in HEADER)
-        event = Event(at_s, kind.lower(), subject, value if value == value else None)
+        event = Event(at_s, label(kind).lower(), label(subject), value if value == value else None)
         if at_s != at_s:
             fault: str | None = f"{time!r} is no time; write it like 2026-01-13T18:00:00Z"
         elif text and event.value is None:
@@ -59,7 +64,7 @@ def read_events(
 def _table(path: Path) -> tuple[Table, dict[str, Column]]:
     """Unlike a data file, it may have no rows, and its header has fixed names."""
     grid = next(grids(path), None)
-    for _, cells in grid.rows if grid else ():
+    for _, cells, _ in grid.rows if grid else ():
         places = {
             name: place
             for place, cell in enumerate(cells)
@@ -70,10 +75,15 @@ def _table(path: Path) -> tuple[Table, dict[str, Column]]:
             break
     else:
         raise InputError(f"{path}: no header; begin the file with the line {','.join(HEADER)}")
-    rows = [row for row in grid.rows if row.cells != cells and not row.cells[0].startswith("#")]
+    rows = [row for row in grid.rows if row.cells != cells and not _is_comment(row)]
     columns = {}
     for name in HEADER:
         place = places.get(name)
         found = [(row.cells[place:] or [""])[0] if place is not None else "" for row in rows]
         columns[name] = Column(name if place is None else cells[place], found, name == "time")
-    return Table(path, [*columns.values()], [row.line for row in rows], grid.separator, ""), columns
+    lines = np.array([row.line for row in rows], np.uint32)
+    return Table(path, [*columns.values()], lines, grid.separator, ""), columns
+
+
+def _is_comment(row: Row) -> bool:
+    return row.comment or row.cells[0].startswith("#")

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 from readers.dates import is_date
 from readers.errors import InputError
-from readers.text import MOST_BYTES, decode, read_bytes
+from readers.text import MOST_BYTES, as_utf8, read_bytes
 
 SEPARATORS = "\t;|, "
 SAMPLE_ROWS = 300
@@ -23,12 +24,14 @@ PADDING = " \t\n\xa0\u202f\u200b\u200e\ufeff'"
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    comment: bool = False  # it began with #, as a title or a header may
 
 
 class Grid(NamedTuple):
     rows: Iterator[Row]  # without the empty ones
     separator: str | None  # None where the format keeps numbers as numbers
     name: str = ""  # of the sheet
+    notes: tuple[str, ...] = ()
 
 
 def grids(path: Path) -> Iterator[Grid]:
@@ -39,42 +42,50 @@ def grids(path: Path) -> Iterator[Grid]:
     if data.startswith(b"PK\x03\x04"):
         yield from _sheets(data, path)
         return
-    text = decode(data, path)
-    if text.lstrip().startswith("{"):
-        yield Grid(_pvgis_json(text, path), None)
+    notes: list[str] = []
+    data = as_utf8(data, path, notes)
+    head = data[:200_000].decode(errors="ignore")
+    if re.match(r"\s*(\{|\[\s*[{\[])", head):
+        yield Grid(_pvgis_json(data.decode(), path), None)
     else:
-        separator = max(SEPARATORS, key=lambda each: _dated_rows(text, each))
-        yield Grid(_delimited(text, separator, path), separator)
+        separator = max(SEPARATORS, key=lambda each: _dated_rows(head, each))
+        rows = _delimited(data, separator, path)
+        del data  # so that it is freed as soon as the rows have been read
+        yield Grid(rows, separator, notes=tuple(notes))
 
 
 def _dated_rows(text: str, separator: str) -> float:
     """How many of the first rows this separator splits into a date and something else."""
-    lines = islice(filter(str.strip, text[:200_000].split("\n")), SAMPLE_ROWS)
+    lines = islice(filter(str.strip, text.split("\n")), SAMPLE_ROWS)
     score = 0.0
     for line in lines:
         cells = next(csv.reader([line[:20_000]], delimiter=separator, skipinitialspace=True))
         if len(cells) > 1:
-            dated = any(is_date(cell.strip(PADDING)) for cell in cells)
+            dated: float = any(is_date(cell.strip(PADDING)) for cell in cells)
+            # Where the date is in several columns, or is a number, numbers alone show the rows.
+            dated += sum(cell.strip(PADDING).isdecimal() for cell in cells[:3]) / 4
             # A space also stands between a date and its time, so it must be the only choice.
             score += dated / (4 * SAMPLE_ROWS) if separator == " " else dated + 1 / SAMPLE_ROWS**3
     return score
 
 
-def _delimited(text: str, separator: str, path: Path) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+def _delimited(data: bytes, separator: str, path: Path) -> Iterator[Row]:
+    lines = map(bytes.decode, io.BytesIO(data))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for raw in reader:
             if reader.line_num > line and any(map(is_date, _later_cells(raw, separator))):
                 raise csv.Error
             cells = [cell.strip(PADDING) for cell in raw]
-            if any(cells) and not (cells[0].startswith("#") and not any(map(is_date, cells))):
+            if cells and cells[0].startswith("#") and not any(map(is_date, cells)):
+                yield Row(line, [cells[0].lstrip("# "), *cells[1:]], comment=True)
+            elif any(cells):
                 yield Row(line, cells)
-            elif any(cells[1:]):  # a header may be commented out, as NumPy writes it
-                yield Row(line, [cells[0].lstrip("# "), *cells[1:]])
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f'{path}, line {line}: a quote (") is never closed; remove it') from error
+        fault = 'a quote (") is never closed, or a cell is far too long'
+        raise InputError(f"{path}, line {line}: {fault}; remove it") from error
 
 
 def _later_cells(cells: list[str], separator: str) -> Iterator[str]:
@@ -95,6 +106,8 @@ def _sheets(data: bytes, path: Path) -> Iterator[Grid]:
             for line, row in enumerate(values, 1):
                 if any(cells := [_cell(value) for value in row]):
                     yield Row(line, cells)
+        except MemoryError:
+            raise
         except Exception as error:
             raise damaged from error
 
@@ -116,7 +129,7 @@ def _cell(value: object) -> str:
         return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds").removesuffix(" 00:00:00")
     if isinstance(value, timedelta):
         return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
-    return "" if value is None else str(value).strip(PADDING)
+    return "" if value is None else str(value).strip(PADDING).replace("\0", "")
 
 
 def _pvgis_json(text: str, path: Path) -> Iterator[Row]:
@@ -124,12 +137,12 @@ def _pvgis_json(text: str, path: Path) -> Iterator[Row]:
     try:
         document = json.loads(text)
         hours = document["outputs"]["hourly"]
-        names = list(hours[0])
+        names = [_cell(name) for name in hours[0]]
         rows = [names] + [[_cell(hour.get(name)) for name in names] for hour in hours]
         peak_kw = document.get("inputs", {}).get("pv_module", {}).get("peak_power")
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: {error.msg}; download it again") from error
-    except (LookupError, TypeError, AttributeError, RecursionError) as error:
+    except (LookupError, TypeError, AttributeError, RecursionError, ValueError) as error:
         raise InputError(
             f"{path}: the only JSON read here is PVGIS's hourly download; save the data as CSV"
         ) from error

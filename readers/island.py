@@ -6,12 +6,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from readers import columns
-from readers.errors import InputError
-from readers.hints import Hints, find_zone
+from readers.errors import InputError, within_memory
+from readers.hints import Hints
+from readers.layout import read_table
+from readers.names import same, unit_of
 from readers.numbers import Floats
-from readers.series import Series, power_column, power_columns, read_series, series_in
-from readers.table import read_table
+from readers.series import Series, read_series, series_in
+from readers.series_columns import one_series_a_column, power_column, pv_columns
 from readers.times import DAY_S, iso
 
 MOST_STEPS = 20_000_000
@@ -62,14 +63,36 @@ def read_island(
 
     `pv_kwp` scales PV that is given for an array of a stated size, as PVGIS's is.
     """
-    table, zone, hints = read_table(path), find_zone(timezone), hints or Hints()
-    pv = None
-    if pv_path:
-        pv = read_series(pv_path, timezone, hints, "pv")
-    elif "pv" in hints.columns or columns.named(power_columns(table), "pv"):
-        own = replace(table, skipped={}, notes=[])
-        pv = series_in(own, power_column(table, "pv", hints), zone, hints)
+    with within_memory(path):
+        demand, pv = _demand_and_pv(path, timezone, hints or Hints(), pv_path)
+        return _on_one_grid(demand, pv, pv_kwp)
+
+
+def _demand_and_pv(
+    path: Path, timezone: str | ZoneInfo | None, given: Hints, pv_path: Path | None
+) -> tuple[Series, Series | None]:
+    hints, pv_hints = given.for_file("island"), given.for_file("pv")
+    table, zone = one_series_a_column(read_table(path), hints), hints.zone(timezone)
     demand = series_in(table, power_column(table, "demand", hints), zone, hints)
+    if pv_path:
+        if (unit := unit_of(given.unit or "")) and unit.name != demand.unit and not pv_hints.unit:
+            pv_hints = replace(pv_hints, unit=given.unit)  # it cannot have been meant for demand
+        return demand, read_series(pv_path, timezone, pv_hints, "pv")
+    hints = replace(hints, columns={**pv_hints.columns, **hints.columns})
+    if "pv" not in hints.columns and not [c for c in pv_columns(table) if c.name != demand.column]:
+        return demand, None
+    column, hints = (
+        power_column(table, "pv", hints),
+        replace(hints, unit=pv_hints.unit or hints.unit),
+    )
+    pv = series_in(table, column, given.files.get("pv", hints).zone(zone), hints)
+    if "pv" not in hints.columns and not any(same(column.name, name) for name in ("pv", "pv_kw")):
+        pv = replace(pv, notes=(f"{column.name!r} was read as the PV", *pv.notes))
+    return demand, pv
+
+
+def _on_one_grid(demand: Series, pv: Series | None, pv_kwp: float | None) -> Island:
+    path = demand.path
     times_s, demand_kw = _even(demand, demand.times_s[0])
     notes = [f"{path}: {note}" for note in demand.notes]
     pv_kw = np.zeros(len(times_s))
@@ -92,13 +115,13 @@ def read_island(
 
 def _even(series: Series, start_s: float) -> tuple[Floats, Floats]:
     """Means on an even grid, with NaN in the gaps."""
-    places = ((series.times_s - start_s) / series.step_s + 0.2).astype(np.int64)
-    if places[-1] > min(MOST_STEPS, 20 * len(places)):
-        after = np.diff(places).argmax()
+    if (series.times_s[-1] - start_s) / series.step_s > min(MOST_STEPS, 20 * len(series.kw)):
+        after = np.diff(series.times_s).argmax()
         raise InputError(
             f"{series.path}: nothing between {iso(series.times_s[after])} and "
             f"{iso(series.times_s[after + 1])}; mend the date, or keep one period in the file"
         )
+    places = ((series.times_s - start_s) / series.step_s + 0.2).astype(np.int64)
     counts = np.bincount(places)
     means = np.bincount(places, series.kw) / np.maximum(counts, 1)
     return start_s + series.step_s * np.arange(len(counts)), np.where(counts, means, np.nan)
@@ -128,16 +151,13 @@ def _pv_scale(pv: Series, kwp: float | None, notes: list[str]) -> float:
 def _pv_at(pv: Series, times_s: Floats, step_s: float, notes: list[str]) -> Floats:
     """PV over the demand's steps; a modelled year serves for any other."""
     # PVGIS stamps each hour some minutes in, when the satellite passed.
-    start_s = pv.times_s[0] // pv.step_s * pv.step_s if pv.kwp else pv.times_s[0]
+    start_s = pv.times_s[0] // pv.step_s * pv.step_s if pv.mid_step else pv.times_s[0]
     own_s, kw = _even(replace(pv, times_s=pv.times_s - pv.times_s[0] + start_s), start_s)
     edges_s = np.r_[own_s, own_s[-1] + pv.step_s]
     middle_s = times_s + step_s / 2
-    years = np.ceil((edges_s[0] - middle_s).clip(0) / DAY_S / 365.25)
-    years -= np.ceil((middle_s - edges_s[-1]).clip(0) / DAY_S / 365.25)
     moved_s = middle_s
-    if (years != 0).mean() > (0.01 if pv.kwp else 0.5):
-        moved_s = middle_s + DAY_S * np.trunc(years * 365.25)
-        moved_s += DAY_S * (moved_s < edges_s[0]) - DAY_S * (moved_s > edges_s[-1])
+    if ((middle_s < edges_s[0]) | (middle_s > edges_s[-1])).mean() > (0.01 if pv.kwp else 0.5):
+        moved_s = _in_nearest_year(middle_s, edges_s[0], edges_s[-1])
     covered = (edges_s[0] <= moved_s) & (moved_s <= edges_s[-1])
     if covered.mean() < 0.5:
         raise InputError(
@@ -152,3 +172,18 @@ def _pv_at(pv: Series, times_s: Floats, step_s: float, notes: list[str]) -> Floa
     before, after = (np.interp(moved_s + half, edges_s, sums) for half in (-step_s / 2, step_s / 2))
     result: Floats = (after - before).round(6)
     return result
+
+
+def _in_nearest_year(times_s: Floats, first_s: float, last_s: float) -> Floats:
+    """The same dates and times of day, in the nearest year that lies between the two bounds."""
+    months = times_s.astype("datetime64[s]").astype("datetime64[M]")
+    into_month_s = times_s - months.astype("datetime64[s]").astype(float)
+
+    def moved(years: Floats) -> Floats:
+        starts = (months + 12 * years.astype(int)).astype("datetime64[s]")
+        result: Floats = starts.astype(float) + into_month_s
+        return result
+
+    early, late = times_s < first_s, times_s > last_s
+    years = np.trunc((times_s.clip(first_s, last_s) - times_s) / DAY_S / 365.25)
+    return moved(years + (early & (moved(years) < first_s)) - (late & (moved(years) > last_s)))

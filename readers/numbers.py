@@ -3,17 +3,21 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from readers.cells import batches
 from readers.hints import DecimalMark, Hints
 from readers.names import UNITS, Unit
-from readers.table import Column, Table, sample
+from readers.preamble import titled_decimal
+from readers.table import Column, Table
 
 Floats = NDArray[np.float64]
 
 MISSING = {"", "-", "--", "–", "—", "na", "n/a", "n/e", "nan", "null", "none", "nd", "#n/a"}
+MISSING |= {"unknown", "unavailable"}  # Home Assistant's
 _SPACING = str.maketrans(dict.fromkeys(" \xa0\u202f\u2009'’") | {"−": "-"})
 _SUFFIX = re.compile(r"(?<=\d)[kmg]?wh?$", re.IGNORECASE)
 _FORM = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[G]\d{3})+)(?:[P]\d*)?|[P]\d+)(?:[eE][-+]?\d+)?"
@@ -24,17 +28,20 @@ _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
 
 
 def _bare(cell: str) -> str:
+    if cell.isascii() and cell[-1:].isdigit() and " " not in cell and "'" not in cell:
+        return cell  # the usual case, at a fraction of the cost
     return _SUFFIX.sub("", cell.translate(_SPACING))
 
 
 def is_numeric(column: Column) -> bool:
-    cells = [_bare(cell) for cell in sample(column.cells) if cell.lower() not in MISSING]
+    cells = [_bare(cell) for cell in column.sample if cell.lower() not in MISSING]
     numbers = sum(any(form.fullmatch(cell) for form in _SPELLINGS.values()) for cell in cells)
     return not column.dated and 2 * numbers > len(cells)
 
 
 def unit_in_cells(table: Table, column: Column) -> Unit | None:
-    suffixes = (_SUFFIX.search(cell.translate(_SPACING)) for cell in set(column.cells))
+    worded = (cell for cell in column.cells if cell[-1:].isalpha())
+    suffixes = (_SUFFIX.search(cell.translate(_SPACING)) for cell in worded)
     units = {UNITS[suffix[0].lower()] for suffix in suffixes if suffix}
     if len(units) > 1:
         mixed = " and ".join(sorted(unit.name for unit in units))
@@ -44,26 +51,29 @@ def unit_in_cells(table: Table, column: Column) -> Unit | None:
 
 def read_numbers(table: Table, column: Column, hints: Hints) -> Floats:
     """NaN where a cell holds no number."""
-    bare = {cell: _bare(cell) for cell in set(column.cells)}
-    mark = hints.decimal or _evident_mark(bare.values()) or _likely_mark(table, column)
+    distinct = (_bare(cell) for batch in batches(column.cells) for cell in set(batch))
+    mark = hints.decimal or _evident_mark(distinct) or _likely_mark(table, column, hints)
     form = _SPELLINGS[mark]
-    marks = str.maketrans({",": None} if mark == "point" else {".": None, ",": "."})
-    values = {
-        cell: float(text.translate(marks)) if form.fullmatch(text) else math.nan
-        for cell, text in bare.items()
-    }
-    numbers = np.array([values[cell] for cell in column.cells])
-    return np.where(np.abs(numbers) < 1e15, numbers, np.nan)
+    group, point = (",", ".") if mark == "point" else (".", ",")
+
+    def number(cell: str) -> float:
+        if not form.fullmatch(text := _bare(cell)):
+            return math.nan
+        value = float(text.replace(group, "").replace(point, "."))
+        return value if abs(value) < largest else math.nan
+
+    largest = 1e19 if column.dated else 1e15  # Unix time may be in nanoseconds
+    return np.fromiter(map(lru_cache(maxsize=4096)(number), column.cells), float, len(column.cells))
 
 
 def _evident_mark(cells: Iterable[str]) -> DecimalMark | None:
     """The mark by which more cells are numbers: 1,5 and 0.125 can be read in one way only."""
     point, comma = _SPELLINGS["point"].fullmatch, _SPELLINGS["comma"].fullmatch
-    lead = sum(bool(point(cell)) - bool(comma(cell)) for cell in cells)
+    lead = sum(bool(point(cell)) - bool(comma(cell)) for cell in cells if not cell.isdigit())
     return "point" if lead > 0 else "comma" if lead < 0 else None
 
 
-def _likely_mark(table: Table, column: Column) -> DecimalMark:
+def _likely_mark(table: Table, column: Column, hints: Hints) -> DecimalMark:
     """Settle a column whose every mark has three digits after it, as in 1,234."""
     doubtful = (row for row, cell in enumerate(column.cells) if re.search(r"\d[.,]\d", cell))
     if (row := next(doubtful, None)) is None:
@@ -71,9 +81,12 @@ def _likely_mark(table: Table, column: Column) -> DecimalMark:
     written: DecimalMark = "comma" if "," in column.cells[row] else "point"
     if written == "point" and table.separator in (None, ","):
         return "point"
-    others = (_bare(c) for other in table.columns if is_numeric(other) for c in sample(other.cells))
-    if mark := _evident_mark(others):
+    others = (_bare(c) for other in table.columns if is_numeric(other) for c in other.sample)
+    if mark := _evident_mark(others) or titled_decimal(table):
         return mark
+    if hints.shared_decimal:
+        table.note(f"{column.name!r} was read with a decimal {hints.shared_decimal}, as was given")
+        return hints.shared_decimal
     # Beside 1,234 a bare 987 suggests thousands; without one, custom decides.
     hundreds = any(re.fullmatch(r"-?\d{3}", cell) for cell in column.cells)
     if hundreds and table.separator == ",":

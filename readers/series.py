@@ -1,22 +1,24 @@
 """A power series: kW against time."""
 
-import re
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from pathlib import Path
-from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from readers import columns
-from readers.hints import Hints, find_zone
-from readers.names import NOT_POWER_WORDS, UNITS, Unit, unit_of, words
-from readers.numbers import MISSING, Floats, is_numeric, read_numbers, unit_in_cells
-from readers.table import Column, Table, counted, read_table
-from readers.times import Times, iso, read_times
+from readers import counters, dates, preamble, vocabulary
+from readers.cells import Rows
+from readers.errors import InputError, within_memory
+from readers.hints import Hints, Role
+from readers.layout import read_table
+from readers.names import UNITS, Unit, says, unit_of, words
+from readers.numbers import MISSING, Floats, read_numbers, unit_in_cells
+from readers.series_columns import is_pvgis, one_series_a_column, power_column, time_column
+from readers.table import Column, Flags, Lines, Table, counted
+from readers.times import DAY_S, Times, iso, read_times
 
-Role = Literal["power", "demand", "pv"]
+WILD = 20  # times the usual highest value
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Series:
     duplicates: int
     skipped: int
     notes: tuple[str, ...]
+    mid_step: bool = False  # its times lie some way into their steps, as PVGIS's do
 
 
 def read_series(
@@ -44,172 +47,202 @@ def read_series(
     role: Role = "power",
 ) -> Series:
     """Read one column of power. `timezone` is for times that carry no zone of their own."""
-    table, hints = read_table(path), hints or Hints()
-    return series_in(table, power_column(table, role, hints), find_zone(timezone), hints)
+    hints = hints or Hints()
+    with within_memory(path):
+        table = one_series_a_column(read_table(path), hints)
+        return series_in(table, power_column(table, role, hints), hints.zone(timezone), hints)
 
 
-def is_pvgis(table: Table) -> bool:
-    stamp = re.compile(r"\d{8}:\d{4}")
-    names = {column.name.lower() for column in table.columns}
-    return "h_sun" in names or any(stamp.fullmatch(c.cells[0]) for c in table.columns if c.cells)
-
-
-def power_columns(table: Table) -> list[Column]:
-    numeric = [column for column in table.columns if is_numeric(column)]
-    likely = [c for c in numeric if unit_of(c.name) or not words(c.name) & NOT_POWER_WORDS]
-    # A nameless first column is a row number.
-    return [column for column in likely if column.name != "column 1"] or numeric
-
-
-def power_column(table: Table, role: Role, hints: Hints) -> Column:
-    if column := columns.asked_for(table, role, hints):
-        return column
-    fitting = power_columns(table)
-    if is_pvgis(table):
-        if role == "demand":
-            raise table.fault("a PVGIS download holds PV and no demand; give it as the PV file")
-        if not (fitting := [c for c in table.columns if "p" in words(c.name)]):
-            raise table.fault(
-                "this PVGIS download has irradiance but no power (column P); "
-                "download it again with 'PV power' ticked"
-            )
-        return fitting[0]
-    demand, pv = (columns.named(fitting, each) for each in ("demand", "pv"))
-    if role != "power":
-        other = pv if role == "demand" else demand
-        fitting = [column for column in fitting if not any(column is each for each in other)]
-    with_unit = [column for column in fitting if unit_of(column.name)]
-    found = (pv if role == "pv" else demand) or with_unit or columns.named(fitting, "power")
-    if len(found := found or fitting) != 1:
-        raise columns.undecided(table, role, found)
-    return found[0]
-
-
-def series_in(table: Table, column: Column, zone: tzinfo | None, hints: Hints) -> Series:
+def series_in(whole: Table, column: Column, zone: tzinfo | None, hints: Hints) -> Series:
+    table = whole.part(column.rows)
+    if table.split_by:
+        table.note(f"{table.split_by} divides the rows into series, and {column.name!r} was read")
     # Microgrids.py's data files carry PVGIS's output for 1 kWp under this name.
-    per_kwp = "ppv1k" in words(column.name)
-    pvgis = per_kwp or is_pvgis(table)
-    clock = _time_column(table, hints)
-    (times,) = read_times(table, [clock], UTC if pvgis else zone, hints)
-    times_s, values = _unfold(times), read_numbers(table, column, hints)
-    rows = _usable_rows(table, clock, column, times_s, values)
-    rows = rows[np.argsort(times_s[rows], kind="stable")]
-    rows, duplicates = _without_repeats(table, rows, times, times_s, values)
-    step_s, lost = _steps(table, times_s[rows])
-    unit = _unit(table, column, UNITS["w"] if pvgis else None, hints)
-    size = re.search(r"\(kWp\):\W*(\d+(?:[.,]\d+)?)", table.title, re.IGNORECASE)
-    per_kwp = per_kwp or ("kwp" in words(column.name) and bool(re.search("/|per", column.name)))
-    if lost.any():
+    pvgis = "ppv1k" in words(column.name) or is_pvgis(table)
+    clock = time_column(table, hints)
+    lines, times_s, values, duplicates = _in_order(
+        table, clock, column, UTC if pvgis else zone, hints
+    )
+    step_s = _step_s(table, times_s)
+    ending = preamble.marks_the_end(table, clock) and step_s < DAY_S
+    stated = _stated_unit(table, column, UNITS["w"] if pvgis else None, hints)
+    unit = stated or preamble.titled_unit(table)
+    by_interval = ending or _labels_intervals(table, clock)
+    if counters.is_running_total(table, column, unit, times_s, values, hints, by_interval):
+        unit = UNITS[(unit or UNITS["kw"]).name.lower().removesuffix("h") + "h"]
         table.note(
-            f"{counted(len(lost[lost > 0]), 'gap')} with {counted(lost.sum(), 'value')} "
-            f"missing (the longest after {iso(times_s[rows[lost.argmax()]], zone)})"
+            f"{column.name!r} was read as a running total, whose rise gives the power; if each "
+            f"value is one step's own, give {hints.option('unit', f'{unit.name}/step')}"
         )
+        times_s, values = counters.power_between(table, lines, times_s, values)
+    else:
+        unit = unit or UNITS["kw"]
+        _note_wild_values(table, lines, values)
+        values *= 3600 / step_s if unit.energy else 1
+        if ending:
+            table.note("each time marks the end of its step, so the series starts one step earlier")
+            times_s -= step_s
+    if not stated:
+        table.note(
+            f"{column.name!r} names no unit and was read as {unit.name}; to change that, put one "
+            f"in its header or give {hints.option('unit', 'UNIT')}"
+        )
+    values *= unit.kilo
+    gaps, missing = _gaps(table, times_s, step_s, zone)
     return Series(
         table.path,
         column.name,
         unit.name,
-        times_s[rows],
-        values[rows] * unit.kilo * (3600 / step_s if unit.energy else 1),
+        times_s,
+        values,
         step_s,
-        kwp=1.0 if per_kwp else float(size[1].replace(",", ".")) if size else None,
-        gaps=int(np.count_nonzero(lost)),
-        missing=int(lost.sum()),
+        kwp=preamble.array_kwp(table, column),
+        gaps=gaps,
+        missing=missing,
         duplicates=duplicates,
-        skipped=sum(map(len, table.skipped.values())),
+        skipped=table.skipped_rows,
         notes=table.remarks(),
+        mid_step=pvgis,
     )
 
 
-def _time_column(table: Table, hints: Hints) -> Column:
-    dated = [column for column in table.columns if column.dated]
-    zoned = [column for column in dated if "utc" in words(column.name)]
-    starts = columns.named(zoned or dated, "arrival")
-    return columns.choose(table, "time", starts or zoned or dated, hints)
+def _labels_intervals(table: Table, clock: Column) -> bool:
+    ends = (column for column in table.columns if says(column.name, vocabulary.DEPARTURE))
+    has_end = any(column.dated and column is not clock for column in ends)
+    return has_end or clock.from_start or any(map(dates.is_interval, clock.sample))
+
+
+def _in_order(
+    table: Table, clock: Column, column: Column, zone: tzinfo | None, hints: Hints
+) -> tuple[Lines, Floats, Floats, int]:
+    """The line, time and value of each usable row in order of time, and the count of duplicates."""
+    (times,) = read_times(table, [clock], zone, hints)
+    times_s, never, values = _unfold(times), times.never, read_numbers(table, column, hints)
+    del times
+    rows = _usable_rows(table, clock, column, times_s, values)
+    rows = rows[np.argsort(times_s[rows], kind="stable")]
+    # One at a time, so that each old array is freed before the next is copied.
+    times_s = times_s[rows]
+    values = values[rows]
+    lines, never = table.lines[rows], never[rows]
+    del rows
+    if not (repeated := _repeats(table, lines, times_s, values, never)).any():
+        return lines, times_s, values, 0
+    return lines[~repeated], times_s[~repeated], values[~repeated], int(repeated.sum())
 
 
 def _unfold(times: Times) -> Floats:
     """In the hour that the clocks repeat, a label seen before means the second time round."""
-    times_s = times.first_s.copy()
-    rows = np.flatnonzero(times.second_s > times.first_s)
-    newest_first = np.nansum(np.sign(np.diff(times_s))) < 0
+    times_s, rows = times.first_s, np.flatnonzero(times.again_after_min > 0)
+    newest_first = (times_s[1:] < times_s[:-1]).sum() > (times_s[1:] > times_s[:-1]).sum()
     seen = set()
     for row in rows[::-1] if newest_first else rows:
-        if times.first_s[row] in seen:
-            times_s[row] = times.second_s[row]
-        seen.add(times.first_s[row])
+        if times_s[row] in seen:
+            times_s[row] += 60 * int(times.again_after_min[row])
+        else:
+            seen.add(times_s[row])
     return times_s
 
 
 def _usable_rows(
     table: Table, clock: Column, column: Column, times_s: Floats, values: Floats
-) -> np.typing.NDArray[np.intp]:
-    timeless = np.isnan(times_s)
-    valueless = np.flatnonzero(np.isnan(values) & ~timeless).tolist()
-    garbled = [row for row in valueless if column.cells[row].lower() not in MISSING]
-    rows = np.flatnonzero(~timeless & ~np.isnan(values))
+) -> Rows:
+    timeless, valueless = np.isnan(times_s), np.isnan(values)
+    usable = ~timeless & ~valueless
+    valueless &= ~timeless
+    garbled = _filled(column, valueless)
     for bad, source, kind in (
-        ([row for row in np.flatnonzero(timeless).tolist() if clock.cells[row]], clock, "time"),
+        (_filled(clock, timeless), clock, "time"),
         (garbled, column, "number"),
     ):
-        if len(bad) > len(rows):
+        if bad.sum() > usable.sum():
+            row = int(bad.argmax())
             raise table.fault(
-                f"{source.cells[bad[0]]!r} in {source.name!r} is not a {kind}, nor are most "
+                f"{source.cells[row]!r} in {source.name!r} is not a {kind}, nor are most "
                 "others; check --column, --dates and --decimal",
-                bad[0],
+                row,
             )
-    table.skip(np.flatnonzero(timeless), "no readable time")
+    table.skip(timeless, "no readable time")
     table.skip(garbled, f"not a number in {column.name!r}")
-    table.skip(set(valueless) - set(garbled), f"no value in {column.name!r}")
-    return rows
+    table.skip(valueless & ~garbled, f"no value in {column.name!r}")
+    return np.flatnonzero(usable)
 
 
-def _without_repeats(
-    table: Table, rows: np.typing.NDArray[np.intp], times: Times, times_s: Floats, values: Floats
-) -> tuple[np.typing.NDArray[np.intp], int]:
-    """Keep the last row for each time, as a correction would come last."""
-    padding = times.never[rows]
-    if padding.any():
+def _filled(column: Column, among: Flags) -> Flags:
+    if not among.any():
+        return among
+    filled: Flags = np.fromiter((cell.lower() not in MISSING for cell in column.cells), bool)
+    return among & filled
+
+
+def _repeats(table: Table, lines: Lines, times_s: Floats, values: Floats, never: Flags) -> Flags:
+    """All but the last row for each time, as a correction would come last."""
+    if never.any():
         table.note(
-            f"{counted(padding.sum(), 'value')} in the hour that the clocks skip (first on line "
-            f"{table.lines[rows[padding][0]]}), averaged with the hour after"
+            f"{counted(never.sum(), 'value')} in the hour that the clocks skip (first on line "
+            f"{lines[never.argmax()]}), averaged with the hour after"
         )
-    real = rows[~padding]
-    repeated = np.diff(times_s[real]) == 0
-    clashes = real[1:][repeated & (np.diff(values[real]) != 0)]
-    if len(clashes) > max(len(rows) / 3, 2):
-        raise table.fault(
-            "many times come again with other values; keep one meter or area in a file, "
-            "with the time of day in each row",
-            clashes[0],
+    repeated = np.zeros(len(times_s), bool)
+    repeated[:-1] = (times_s[1:] == times_s[:-1]) & ~never[1:] & ~never[:-1]
+    clashes = np.flatnonzero(repeated[:-1] & (values[1:] != values[:-1])) + 1
+    if len(clashes) > max(len(times_s) / 3, 2):
+        raise InputError(
+            f"{table.path}, line {lines[clashes[0]]}: many times come again with other values; "
+            "keep one meter or area in a file, with the time of day in each row"
         )
     if repeated.any():
         table.note(
             f"{counted(repeated.sum(), 'duplicate')} dropped (first on line "
-            f"{table.lines[real[:-1][repeated][0]]}), {len(clashes):,} with another value"
+            f"{lines[repeated.argmax()]}), {len(clashes):,} with another value"
         )
-    return rows[~np.isin(rows, real[:-1][repeated])], int(repeated.sum())
+    return repeated
 
 
-def _steps(table: Table, times_s: Floats) -> tuple[float, np.typing.NDArray[np.int64]]:
-    """The usual step, and how many values are missing after each."""
+def _step_s(table: Table, times_s: Floats) -> float:
     steps_s = np.diff(times_s)
-    if not steps_s.any():
+    if not (moves := np.count_nonzero(steps_s)):
         raise table.fault("fewer than two times with a value; a series needs more rows")
-    step_s = float(np.quantile(steps_s[steps_s > 0], 0.5, method="lower"))
+    middle = len(steps_s) - moves + (moves - 1) // 2  # of the steps above zero
+    steps_s.partition(middle)
+    step_s = float(steps_s[middle])
     for whole_s in (60, 1):  # loggers jitter
         if abs(round(step_s / whole_s) * whole_s - step_s) < 0.03 * step_s:
-            step_s = float(round(step_s / whole_s) * whole_s)
-            break
-    return step_s, (np.round(steps_s / step_s).astype(np.int64) - 1).clip(0)
+            return float(round(step_s / whole_s) * whole_s)
+    return step_s
 
 
-def _unit(table: Table, column: Column, customary: Unit | None, hints: Hints) -> Unit:
+def _gaps(table: Table, times_s: Floats, step_s: float, zone: tzinfo | None) -> tuple[int, int]:
+    """How many there are, and how many values are missing in all."""
+    after = np.flatnonzero(np.diff(times_s) >= 1.5 * step_s)
+    lost = np.round((times_s[after + 1] - times_s[after]) / step_s) - 1
+    if len(after):
+        table.note(
+            f"{counted(len(after), 'gap')} with {counted(int(lost.sum()), 'value')} "
+            f"missing (the longest after {iso(times_s[after[lost.argmax()]], zone)})"
+        )
+    return len(after), int(lost.sum())
+
+
+def _note_wild_values(table: Table, lines: Lines, values: Floats) -> None:
+    """Loggers write -9999 or 65535 for no value, and a damaged row may lose its decimal mark."""
+    sizes = np.abs(values[values != 0])
+    if len(sizes) < 5:
+        return
+    most = WILD * np.quantile(sizes, 0.98, method="lower", overwrite_input=True)
+    if (wild := (values > most) | (values < -most) | np.isin(values, (-999, -9999))).any():
+        table.note(
+            f"{counted(wild.sum(), 'value')} far from all the rest (first "
+            f"{values[wild.argmax()]:g} on line {lines[wild.argmax()]}); if that means no value, "
+            "empty the cell"
+        )
+
+
+def _stated_unit(table: Table, column: Column, customary: Unit | None, hints: Hints) -> Unit | None:
     if hints.unit and not unit_of(hints.unit):
         raise table.fault(f"--unit {hints.unit!r} is unknown; give W, kW, MW, Wh, kWh or MWh")
-    stated = unit_of(column.name) or unit_in_cells(table, column) or customary
-    if unit := stated or unit_of(hints.unit or ""):
-        return unit
-    titled = {unit for word in words(table.title) if (unit := unit_of(word))}
-    unit = titled.pop() if len(titled) == 1 else UNITS["kw"]
-    table.note(f"{column.name!r} names no unit and was read as {unit.name}; --unit changes that")
-    return unit
+    own, given = unit_of(column.name) or unit_in_cells(table, column), unit_of(hints.unit or "")
+    if own and given and own != given:
+        table.note(
+            f"{column.name!r} is in {own.name}, so the unit {given.name} was not used for it"
+        )
+    return own or customary or given or preamble.stated_unit(table, column)

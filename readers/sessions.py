@@ -1,24 +1,30 @@
 """Charging sessions: who came, when, for how long, and what they took."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from readers import columns
-from readers.hints import Hints, find_zone
-from readers.names import UNITS, same, unit_of, words
-from readers.numbers import MISSING, Floats, is_numeric, read_numbers, unit_in_cells
+from readers.cells import Cells, Rows
+from readers.durations import read_durations_s
+from readers.errors import within_memory
+from readers.hints import Hints
+from readers.labels import ROUNDED_ID, label
+from readers.layout import read_table
+from readers.names import UNITS, unit_of
+from readers.numbers import Floats, read_numbers, unit_in_cells
+from readers.session_columns import MOST_USUAL_KWH, session_columns
 from readers.statements import CarFacts, OptionalCells, Statement, optional_columns
-from readers.table import Column, Table, counted, read_table
-from readers.times import read_times
+from readers.table import Column, Flags, Table, counted
+from readers.times import DAY_S, read_times
 
 MOST_KWH = 2000  # more than any road vehicle takes
+MONTH_S = 26 * DAY_S  # the least that a night's stay becomes when its days are taken for months
 
 
 class Session(NamedTuple):
@@ -37,7 +43,7 @@ class Session(NamedTuple):
 class Sessions:
     """The complete sessions in order of arrival; iterate over it to get them."""
 
-    sessions: tuple[Session, ...]
+    sessions: Sequence[Session]
     columns: dict[str, str]  # role to name
     rows: int
     mean_kwh: float  # of every row with an energy, complete or not
@@ -53,24 +59,136 @@ class Sessions:
         return len(self.sessions)
 
 
+@dataclass
+class _Log(Sequence[Session]):
+    """Kept by column, since a Session takes several times the memory of its line in the file."""
+
+    order: Rows  # the rows that are sessions
+    ids: Sequence[str]
+    drivers: Sequence[str]
+    figures: tuple[Floats, Floats, Floats]
+    statements: Sequence[Statement]
+    cars: Sequence[CarFacts]
+    uses: dict[int, int]  # for each row that reuses an id, how often it has now been used
+
+    def __len__(self) -> int:
+        return len(self.order)
+
+    def __getitem__(self, place: Any) -> Any:
+        if isinstance(place, slice):
+            return tuple(self[each] for each in range(len(self))[place])
+        row = int(self.order[place])
+        name = self.ids[row] or str(place % len(self) + 1)
+        arrival_s, departure_s, energy_kwh = (float(each[row]) for each in self.figures)
+        return Session(
+            f"{name}#{self.uses[row]}" if row in self.uses else name,
+            self.drivers[row] or None,
+            arrival_s,
+            departure_s,
+            energy_kwh,
+            self.statements[row],
+            self.cars[row],
+        )
+
+
 def read_sessions(
     path: Path, timezone: str | ZoneInfo | None = None, hints: Hints | None = None
 ) -> Sessions:
     """`timezone` is for times that carry no zone of their own."""
-    return sessions_in(read_table(path), find_zone(timezone), hints or Hints())
+    hints = (hints or Hints()).for_file("sessions")
+    with within_memory(path):
+        return sessions_in(read_table(path), hints.zone(timezone), hints)
 
 
 def sessions_in(table: Table, zone: tzinfo | None, hints: Hints) -> Sessions:
-    rows = len(table.lines) + sum(map(len, table.skipped.values()))
+    rows = len(table.lines) + table.skipped_rows
     optional = optional_columns(table, hints)
-    chosen = _columns(table, hints, [c for c in table.columns if c not in optional.values()])
-    said = optional.get("stated_departure", Column("", [""] * len(table.lines)))
-    came, left, stated = read_times(
-        table, [chosen["arrival"], chosen["departure"], said], zone, hints
+    chosen = session_columns(table, hints, [c for c in table.columns if c not in optional.values()])
+    arrival_s, departure_s, stated_s = _times(table, chosen | optional, zone, hints)
+    energy_kwh = _energies(table, chosen, hints)
+    usable = _usable(table, arrival_s, departure_s, energy_kwh)
+    ids, drivers = (_labels(table, chosen.get(role)) for role in ("session", "driver"))
+    cells = OptionalCells(table, optional, hints, usable)
+    log = _Log(
+        np.flatnonzero(usable),
+        ids,
+        drivers,
+        (arrival_s, departure_s, energy_kwh),
+        cells.statements(arrival_s, stated_s),
+        cells.cars(),
+        {},
     )
-    arrival_s = came.first_s
-    departure_s = np.where(left.first_s >= arrival_s, left.first_s, left.second_s)
-    energy_kwh = _energies(table, chosen["energy"], hints)
+    _sort(log)
+    # With neither id nor driver, two like rows may well be two cars.
+    if duplicates := _drop_repeats(log) if any(ids) or any(drivers) else 0:
+        table.note(f"{counted(duplicates, 'duplicate')} dropped")
+    if "driver" not in chosen:
+        table.note("no driver column, so habits are the site's; --column driver=NAME names one")
+    if reused := _number_reuses(log):
+        table.note(f"{counted(reused, 'session')} reused an id, and got #2, #3 and so on")
+    return Sessions(
+        log,
+        {role: column.name for role, column in (chosen | optional).items()},
+        rows,
+        float(energy_kwh[(energy_kwh >= 0) & (energy_kwh <= MOST_KWH)].mean()),
+        without_departure=table.skipped.get("no departure", (0, 0))[0],
+        duplicates=duplicates,
+        skipped=table.skipped_rows,
+        notes=table.remarks(),
+    )
+
+
+def _times(
+    table: Table, chosen: dict[str, Column], zone: tzinfo | None, hints: Hints
+) -> tuple[Floats, Floats, Floats]:
+    """The arrival, the departure and the stated departure."""
+    roles = [role for role in ("arrival", "departure", "stated_departure") if role in chosen]
+    came, *later = read_times(table, [chosen[role] for role in roles], zone, hints)
+    arrival_s, times = came.first_s, dict(zip(roles[1:], later, strict=True))
+    if left := times.get("departure"):
+        departure_s = np.where(left.first_s >= arrival_s, left.first_s, left.second_s)
+        if chosen["departure"].borrowed_date:
+            departure_s += DAY_S * (departure_s < arrival_s)
+            table.note("the departures have no date, so each stay was taken to be under a day")
+    else:
+        departure_s = arrival_s + read_durations_s(table, chosen["duration"], hints)
+    if (months := abs(departure_s - arrival_s) > MONTH_S).any():
+        table.note(
+            f"{counted(months.sum(), 'stay')} of about a month or more (first on line "
+            f"{table.lines[months.argmax()]}); day and month may be swapped, so check the dates"
+        )
+    if not (said := times.get("stated_departure")):
+        return arrival_s, departure_s, np.broadcast_to(np.nan, len(arrival_s))
+    return arrival_s, departure_s, np.where(said.first_s > arrival_s, said.first_s, said.second_s)
+
+
+def _energies(table: Table, chosen: dict[str, Column], hints: Hints) -> Floats:
+    column = chosen["energy"]
+    unit = unit_of(column.name) or unit_in_cells(table, column) or unit_of(hints.unit or "")
+    if unit and not unit.energy:
+        raise table.fault(
+            f"{column.name!r} is in {unit.name}, a power; name the energy with --column energy=NAME"
+        )
+    energy_kwh = read_numbers(table, column, hints)
+    if start := chosen.get("meter_start"):
+        energy_kwh = (energy_kwh - read_numbers(table, start, hints)).round(6)
+    energy_kwh *= (unit or UNITS["kwh"]).kilo
+    mend = f"say so in the header, or give {hints.option('unit', 'Wh')}"
+    if (too_much := energy_kwh > MOST_KWH).mean() > 0.5:
+        row = int(too_much.argmax())
+        raise table.fault(
+            f"{column.cells[row]!r} is too much for a car; if {column.name!r} is in Wh, {mend}",
+            row,
+        )
+    if (energy_kwh > MOST_USUAL_KWH).mean() > 0.5:
+        table.note(
+            f"most of {column.name!r} is over {MOST_USUAL_KWH} kWh; check that it is not a meter's "
+            f"running total, and if it is in Wh, {mend}"
+        )
+    return energy_kwh
+
+
+def _usable(table: Table, arrival_s: Floats, departure_s: Floats, energy_kwh: Floats) -> Flags:
     usable = np.ones(len(arrival_s), bool)
     for reason, bad in {
         "no readable arrival": np.isnan(arrival_s),
@@ -79,90 +197,59 @@ def sessions_in(table: Table, zone: tzinfo | None, hints: Hints) -> Sessions:
         "no energy": np.isnan(energy_kwh),
         "an impossible energy": (energy_kwh < 0) | (energy_kwh > MOST_KWH),
     }.items():
-        table.skip(np.flatnonzero(usable & bad), reason)
+        table.skip(usable & bad, reason)
         usable &= ~bad
     if not usable.any():
         raise table.fault(f"no complete session; {'; '.join(table.remarks())}")
-    ids, drivers = (_labels(chosen.get(role), len(usable)) for role in ("session", "driver"))
-    times = np.c_[arrival_s, departure_s, energy_kwh].tolist()
-    cells = OptionalCells(table, optional, hints, usable)
-    stated_s = np.where(stated.first_s > arrival_s, stated.first_s, stated.second_s)
-    statements, cars = cells.statements(arrival_s, stated_s), cells.cars()
-    found = [
-        Session(ids[row], drivers[row] or None, *times[row])._replace(
-            stated=statements[row], car=cars[row]
-        )
-        for row in np.flatnonzero(usable)
-    ]
-    # With neither id nor driver, two like rows may well be two cars.
-    distinct = list(dict.fromkeys(found)) if any(ids) or any(drivers) else found
-    if duplicates := len(found) - len(distinct):
-        table.note(f"{counted(duplicates, 'duplicate')} dropped")
-    if "driver" not in chosen:
-        table.note("no driver column, so habits are the site's; --column driver=NAME names one")
-    return Sessions(
-        _in_order_with_own_ids(table, distinct),
-        {role: column.name for role, column in (chosen | optional).items()},
-        rows,
-        float(energy_kwh[(energy_kwh >= 0) & (energy_kwh <= MOST_KWH)].mean()),
-        without_departure=len(table.skipped.get("no departure", ())),
-        duplicates=duplicates,
-        skipped=sum(map(len, table.skipped.values())),
-        notes=table.remarks(),
-    )
+    return usable
 
 
-def _columns(table: Table, hints: Hints, free: list[Column]) -> dict[str, Column]:
-    dated = [column for column in free if column.dated]
-    arrival = columns.choose(table, "arrival", dated, hints)
-    departure = columns.choose(table, "departure", [c for c in dated if c is not arrival], hints)
-    rest = [column for column in free if not column.dated]
-    chosen = {"arrival": arrival, "departure": departure}
-    for role in ("session", "driver"):
-        found = columns.factual(columns.named(rest, role)) or columns.named(rest, role)
-        found = [column for column in found if not unit_of(column.name)]
-        if role == "session":
-            found = [c for c in found if not words(c.name) & {"duration", "time", "status"}]
-            found = found or [column for column in rest if same(column.name, "id")]
-        found = [column for column in found if "id" in words(column.name)] or found
-        if column := columns.asked_for(table, role, hints) or next(iter(found), None):
-            chosen[role] = column
-            rest = [other for other in rest if other is not column]
-    numeric = [column for column in rest if is_numeric(column)]
-    metered = [c for c in numeric if (unit := unit_of(c.name)) and unit.energy]
-    chosen["energy"] = columns.choose(table, "energy", columns.factual(metered) or numeric, hints)
-    return chosen
-
-
-def _energies(table: Table, column: Column, hints: Hints) -> Floats:
-    unit = unit_of(column.name) or unit_in_cells(table, column)
-    if unit and not unit.energy:
-        raise table.fault(
-            f"{column.name!r} is in {unit.name}, a power; name the energy with --column energy=NAME"
-        )
-    energy_kwh = read_numbers(table, column, hints) * (unit or UNITS["kwh"]).kilo
-    if (too_much := energy_kwh > MOST_KWH).mean() > 0.5:
-        raise table.fault(
-            f"{column.cells[too_much.argmax()]!r} is too much for a car; if {column.name!r} is in "
-            "Wh, say so in the header",
-            int(too_much.argmax()),
-        )
-    return energy_kwh
-
-
-def _labels(column: Column | None, count: int) -> list[str]:
+def _labels(table: Table, column: Column | None) -> Sequence[str]:
     if column is None:
-        return [""] * count
-    return ["" if cell.lower() in MISSING else cell for cell in column.cells]
+        return Cells("" for _ in table.lines)
+    if rounded := next(filter(ROUNDED_ID.fullmatch, column.cells), None):
+        table.note(
+            f"a spreadsheet has rounded ids in {column.name!r}, such as {rounded}, so different "
+            "ones may now be the same; use the file as it was exported"
+        )
+    return Cells(map(label, column.cells))
 
 
-def _in_order_with_own_ids(table: Table, sessions: list[Session]) -> tuple[Session, ...]:
-    sessions.sort(key=lambda s: (s.arrival_s, s.id, s.departure_s, s.energy_kwh))
+def _sort(log: _Log) -> None:
+    """By arrival, and then by id, so that the order of the file's rows makes no difference."""
+    arrival_s, departure_s, energy_kwh = log.figures
+    log.order = log.order[np.argsort(arrival_s[log.order], kind="stable")]
+    edges = np.flatnonzero(np.diff(np.diff(arrival_s[log.order]) == 0, prepend=False, append=False))
+    for first, last in edges.reshape(-1, 2):
+        tied = log.order[first : last + 1]
+        tied[:] = sorted(tied.tolist(), key=lambda r: (log.ids[r], departure_s[r], energy_kwh[r]))
+
+
+def _drop_repeats(log: _Log) -> int:
+    alike = np.logical_and.reduce([np.diff(each[log.order]) == 0 for each in log.figures])
+    repeats, seen = list[int](), set[object]()
+    for place in np.flatnonzero(np.r_[alike, False] | np.r_[False, alike]).tolist():
+        if not place or not alike[place - 1]:
+            seen.clear()
+        row = int(log.order[place])
+        facts = log.ids[row], log.drivers[row], log.statements[row], log.cars[row]
+        if facts in seen:
+            repeats.append(place)
+        seen.add(facts)
+    log.order = np.delete(log.order, repeats)
+    return len(repeats)
+
+
+def _number_reuses(log: _Log) -> int:
+    """Only rows whose ids hash alike are compared, so that the others need not all be held."""
+    hashes = np.fromiter(map(hash, log.ids), np.int64, len(log.ids))[log.order]
+    nameless = np.flatnonzero(hashes == hash(""))
+    hashes[nameless] = np.fromiter((hash(str(place + 1)) for place in nameless), np.int64)
+    ranked = np.sort(hashes)
     uses: Counter[str] = Counter()
-    for place, session in enumerate(sessions):
-        name = session.id or str(place + 1)
-        uses[name] += 1
-        sessions[place] = session._replace(id=name if uses[name] == 1 else f"{name}#{uses[name]}")
-    if reused := len(sessions) - len(uses):
-        table.note(f"{counted(reused, 'session')} reused an id, and got #2, #3 and so on")
-    return tuple(sessions)
+    for place in np.flatnonzero(np.isin(hashes, ranked[1:][ranked[1:] == ranked[:-1]])):
+        row = int(log.order[place])
+        uses[name := log.ids[row] or str(place + 1)] += 1
+        if uses[name] > 1:
+            log.uses[row] = uses[name]
+    return len(log.uses)

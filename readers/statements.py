@@ -3,12 +3,12 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from readers.cells import Cells
 from readers.hints import Hints
 from readers.names import same
 from readers.numbers import MISSING, Floats, read_numbers
-from readers.table import Column, Table, counted
+from readers.table import Column, Flags, Table, counted
 
 MOST_STATED_KWH = 1000
 LONGEST_STAY_S = 60 * 86400
@@ -16,8 +16,6 @@ STATED = ("stated_departure", "stated_energy_kwh", "stated_soc", "stated_mode")
 OF_THE_CAR = ("phases", "max_kw", "capacity_kwh", "soc", "v2g")
 YES = {"true", "yes", "y", "1", "1.0", "1,0", "x", "vrai", "oui", "wahr", "ja", "ναι"}
 NO = {"false", "no", "n", "0", "0.0", "0,0", "faux", "non", "falsch", "nein", "όχι"}
-
-Flags = NDArray[np.bool_]
 
 
 class Statement(NamedTuple):
@@ -58,6 +56,8 @@ class OptionalCells:
 
     def statements(self, arrival_s: Floats, departure_s: Floats) -> list[Statement]:
         """`departure_s` is the stated one, as read with the file's other times."""
+        if not self._columns.keys() & STATED:
+            return [Statement()] * len(self._used)
         stay_s = departure_s - arrival_s
         possible = (stay_s > 0) & (stay_s < LONGEST_STAY_S)
         reason = "not a time within 60 days after the arrival"
@@ -75,6 +75,8 @@ class OptionalCells:
         return list(map(Statement, *columns))
 
     def cars(self) -> list[CarFacts]:
+        if not self._columns.keys() & OF_THE_CAR:
+            return [CarFacts()] * len(self._used)
         phases = self._read("phases")
         counts = self._kept("phases", phases, np.isin(phases, (1, 2, 3)), "not 1, 2 or 3")
         words = self._words("v2g")
@@ -86,16 +88,17 @@ class OptionalCells:
             self._shares("soc"),
             [word in YES for word in words],
         )
-        return list(map(CarFacts, *columns))
+        known: dict[CarFacts, CarFacts] = {}  # a site has few kinds of car, so each is kept once
+        return [known.setdefault(car, car) for car in map(CarFacts, *columns)]
 
-    def _words(self, name: str) -> list[str]:
+    def _words(self, name: str) -> Cells:
         column = self._columns.get(name)
-        return [cell.lower() for cell in column.cells] if column else [""] * len(self._used)
+        return Cells(map(str.lower, column.cells) if column else [""] * len(self._used))
 
     def _read(self, name: str) -> Floats:
         if (column := self._columns.get(name)) is None:
             return np.full(len(self._used), np.nan)
-        bare = Column(column.name, [cell.removesuffix("%") for cell in column.cells])
+        bare = Column(column.name, Cells(cell.removesuffix("%") for cell in column.cells))
         return read_numbers(self._table, bare, self._hints)
 
     def _numbers(self, name: str, least: float, most: float) -> list[float | None]:

@@ -1,73 +1,91 @@
 """A column of times as Unix seconds: the order of day and month, the zone, clock changes."""
 
+import math
 import re
-from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from array import array
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
-from readers import dates
+from readers import dates, preamble, zones
 from readers.hints import DateOrder, Hints
 from readers.names import words
 from readers.numbers import Floats, read_numbers
-from readers.table import Column, Table, sample
+from readers.table import Column, Flags, Table
 
 DAY_S = 86400
 SPREADSHEET_1970 = 25569
 EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001  # for clock readings, which have no zone yet
-HEADER_ZONES = {"utc": "UTC", "gmt": "UTC", "cet": "CET", "eet": "EET", "wet": "WET"}
+BATCH_ROWS = 65536
+
+Readings = dict[str, dict[DateOrder, int | None]]
 
 
 class Times(NamedTuple):
     """When clocks go back, a reading means two instants; when they go forward, it may mean none."""
 
     first_s: Floats  # NaN where a cell holds no time
-    second_s: Floats
+    again_after_min: NDArray[np.int16]  # below zero for a reading that the clocks skip
 
     @property
-    def never(self) -> NDArray[np.bool_]:
-        return self.second_s < self.first_s
+    def second_s(self) -> Floats:
+        return self.first_s + 60.0 * self.again_after_min
+
+    @property
+    def never(self) -> Flags:
+        return self.again_after_min < 0
+
+
+class _Written(NamedTuple):
+    """A column's cells taken apart. Dates and zones are listed once, with each row's place."""
+
+    days: list[str]
+    day_of: NDArray[np.uint32]
+    seconds: Floats
+    zones: list[str]
+    zone_of: NDArray[np.uint16]
 
 
 def read_times(
     table: Table, columns: Sequence[Column], zone: tzinfo | None, hints: Hints
 ) -> list[Times]:
     """Read columns together, since a day above 12 in one settles the order in all."""
-    parts = [[dates.split(cell) or ("", "") for cell in column.cells] for column in columns]
-    texts = {day for column in parts for day, _ in column if day}
-    readings = {text: dates.readings(text) for text in texts}
-    order = hints.dates or _order(table, columns[0], parts[0], readings)
-    days = {text: np.nan if (day := by[order]) is None else day for text, by in readings.items()}
-    result = []
-    for column, cells in zip(columns, parts, strict=True):
-        if any(map(dates.is_date, sample(column.cells))):
-            clocks = {text: dates.read_clock(text) for text in {clock for _, clock in cells}}
-            seconds = {text: clock.seconds if clock else np.nan for text, clock in clocks.items()}
-            offsets = {text: clock and clock.offset_s for text, clock in clocks.items()}
-            wall_s = np.array([days.get(day, np.nan) * DAY_S + seconds[at] for day, at in cells])
-            offset_s = np.array([offsets[clock] for _, clock in cells], float)
-        else:
-            wall_s, offset_s = _stamps(read_numbers(table, column, hints))
-        result.append(_instants(table, wall_s, offset_s, zone_in(column.name) or zone))
+    written = [_taken_apart(column) for column in columns]
+    readings = {text: dates.readings(text) for each in written for text in each.days if text}
+    order = hints.dates or _order(table, columns[0], written[0], readings, hints)
+    result: list[Times] = []
+    for column, each in zip(columns, written, strict=True):
+        if any(map(dates.is_date, column.sample)):
+            days = [readings[text][order] if text else None for text in each.days]
+            each.seconds[:] += (np.array(days, float) * DAY_S)[each.day_of]
+            if not result:
+                _note_swaps(table, [day for day in days if day is not None])
+        elif column.sample:
+            each = _stamps(read_numbers(table, column, hints), each)
+        result.append(_instants(table, column, each, zone))
     return result
 
 
-def zone_in(name: str) -> tzinfo | None:
-    if match := re.search(r"(?:UTC|GMT) ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?\b", name, re.I):
-        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-        return timezone(offset if match[1] == "+" else -offset)
-    found = words(name) & HEADER_ZONES.keys()
-    return ZoneInfo(HEADER_ZONES[min(found)]) if found else None
+def _taken_apart(column: Column) -> _Written:
+    days, names = dict[str, int](), {"": 0}
+    day_of, seconds, zone_of = array("I"), array("d"), array("H")
+    unreadable = dates.Clock(math.nan)
+    for cell in column.cells:
+        day, text = dates.split(cell) or ("", "")
+        clock = dates.read_clock(text) or unreadable
+        day_of.append(days.setdefault(day, len(days)))
+        seconds.append(clock.seconds if day else math.nan)
+        zone_of.append(names.setdefault(clock.zone, len(names)) if len(names) < 2**16 else 0)
+    return _Written(
+        list(days), np.asarray(day_of), np.asarray(seconds), list(names), np.asarray(zone_of)
+    )
 
 
 def _order(
-    table: Table,
-    column: Column,
-    parts: list[tuple[str, str]],
-    readings: Mapping[str, Mapping[DateOrder, int | None]],
+    table: Table, column: Column, written: _Written, readings: Readings, hints: Hints
 ) -> DateOrder:
     doubtful = {text: by for text, by in readings.items() if len(set(by.values())) > 1}
     orders: list[DateOrder] = ["day-first", "month-first", "year-first"]
@@ -76,48 +94,106 @@ def _order(
     orders = [order for order in orders if len(days[order]) == most]
     if all(len({by[order] for order in orders}) == 1 for by in doubtful.values()):
         return orders[0]
+    stated = dates.order_in(column.name) or dates.order_in(table.title)
+    if stated and stated in orders:
+        return stated
     if "day-first" in orders and "mtu" in words(column.name):  # ENTSO-E
         return "day-first"
     if orders[0] == "day-first" and all("." in text for text in doubtful):
+        if hints.shared_dates and hints.shared_dates in orders[1:]:
+            option = hints.option("dates", hints.shared_dates)
+            table.note(f"dates with dots were read day-first; {option} changes that")
         return "day-first"  # nobody writes the month first with dots
     # Days on end in one order are months or years apart in the others. The first of each month
     # is left in doubt: people do keep a typical day for each.
     spans = {order: max(days[order]) - min(days[order]) + 1 for order in orders}
     best, *others = sorted(orders, key=spans.__getitem__)
     monthly = len(days[best]) <= 12 and all(re.match(r"0?1\D|\d+\D0?1\D", t) for t in doubtful)
-    daily = len(parts) < 2 * most and most <= 12
+    daily = len(written.day_of) < 2 * most and most <= 12
     tight = spans[best] <= 2 * most and spans[others[0]] > 5 * spans[best]
     if most >= 3 and tight and not (monthly or daily):
         table.note(f"dates read {best}, the only order in which the days follow one another")
         return best
-    texts = (day for day, _ in parts)
-    row = next(
-        (n for n, t in enumerate(texts) if t and len({readings[t][o] for o in orders}) > 1), 0
-    )
+    if hints.shared_dates and hints.shared_dates in orders:
+        table.note(f"the dates leave their order open, and were read {hints.shared_dates}")
+        return hints.shared_dates
+    open_days = (t for t in written.days if t and len({readings[t][o] for o in orders}) > 1)
+    text = next(open_days, written.days[0])
     options = " or ".join(f"--dates {order}" for order in orders)
-    raise table.fault(f"the date {parts[row][0]!r} is ambiguous; give {options}", row)
+    row = (written.day_of == written.days.index(text)).argmax()
+    raise table.fault(f"the date {text!r} is ambiguous; give {options}", row)
 
 
-def _stamps(numbers: Floats) -> tuple[Floats, Floats]:
-    """Spreadsheets count local days from 1900; Unix counts seconds or milliseconds in UTC."""
+def _note_swaps(table: Table, days: list[int]) -> None:
+    """A spreadsheet set for another country swaps day and month wherever both are 12 or less."""
+    as_read, swapped = (np.abs(np.diff(each)).sum() for each in (days, [*map(dates.swapped, days)]))
+    if len(days) >= 3 and as_read > 4 * swapped:
+        table.note(
+            "the dates leap by months; day and month may be swapped in some, as a spreadsheet "
+            "does, so check them against the source"
+        )
+
+
+def _stamps(numbers: Floats, written: _Written) -> _Written:
+    """Spreadsheets count local days from 1900; Unix counts seconds, or parts of them, in UTC."""
     sheet = numbers < 1e5
-    unix_s = np.where(numbers > 1e11, numbers / 1000, numbers)
-    wall_s = np.where(sheet, np.round((numbers - SPREADSHEET_1970) * DAY_S), unix_s)
-    return np.where((wall_s > 0) & (wall_s < 7e9), wall_s, np.nan), np.where(sheet, np.nan, 0.0)
+    numbers[sheet] = np.round((numbers[sheet] - SPREADSHEET_1970) * DAY_S)
+    for _ in ("milliseconds", "microseconds", "nanoseconds"):
+        np.divide(numbers, 1000, out=numbers, where=numbers > 1e11)
+    numbers[(numbers <= 0) | (numbers >= 7e9)] = np.nan
+    return written._replace(seconds=numbers, zones=["", "UTC"], zone_of=(~sheet).astype(np.uint16))
 
 
-def _instants(table: Table, wall_s: Floats, offset_s: Floats, zone: tzinfo | None) -> Times:
-    local = np.isnan(offset_s) & ~np.isnan(wall_s)
-    if zone is None and local.any():
+def _instants(table: Table, column: Column, written: _Written, own: tzinfo | None) -> Times:
+    """Turns the clock readings into instants where they are, a batch at a time, to save memory."""
+    times = Times(written.seconds, np.zeros(len(written.seconds), np.int16))
+    for code, name in enumerate(written.zones):
+        chosen = (written.zone_of == code) & ~np.isnan(times.first_s)
+        if not chosen.any():
+            continue
+        if name:
+            zone = _cell_zone(table, name, own, chosen.argmax())
+        else:
+            zone = _column_zone(table, column, own)
+        for start in range(0, len(chosen), BATCH_ROWS):
+            rows = start + np.flatnonzero(chosen[start : start + BATCH_ROWS])
+            quarters, which = np.unique(times.first_s[rows] // 900, return_inverse=True)
+            first_s, second_s = (_offsets_s(zone, quarters, fold) for fold in (0, 1))
+            times.first_s[rows] -= first_s[which]
+            times.again_after_min[rows] = ((first_s - second_s) // 60)[which]
+    return times
+
+
+def _offsets_s(zone: tzinfo, quarters: Floats, fold: int) -> Floats:
+    if (fixed := zone.utcoffset(None)) is not None:
+        return np.full(len(quarters), fixed.total_seconds())
+    clocks = (EPOCH + timedelta(seconds=900 * quarter) for quarter in quarters.tolist())
+    offsets = (zone.utcoffset(clock.replace(fold=fold)) for clock in clocks)
+    return np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])
+
+
+def _cell_zone(table: Table, name: str, own: tzinfo | None, row: np.integer) -> tzinfo:
+    if not (zone := zones.cell_zone(name, own)):
+        raise table.fault(f"the zone {name!r} is not known; give --timezone of a place in it", row)
+    if name.upper() in zones.SHARED_NAMES and not zones.abbreviated(name, own):
+        table.note(f"{name} names several zones, and was read as {zone}; --timezone settles it")
+    return zone
+
+
+def _column_zone(table: Table, column: Column, own: tzinfo | None) -> tzinfo:
+    if not (zone := preamble.stated_zone(table, column, own) or own):
         table.note("times without a zone were read as UTC; give --timezone if they are local")
-    quarters, which = np.unique(wall_s[local] // 900, return_inverse=True)
-    clocks = [EPOCH + timedelta(seconds=900 * quarter) for quarter in quarters.tolist()]
-    instants = []
-    for fold in (0, 1):
-        offsets = [(zone or UTC).utcoffset(clock.replace(fold=fold)) for clock in clocks]
-        offset_s[local] = np.array([o.total_seconds() if o else 0.0 for o in offsets])[which]
-        instants.append(wall_s - offset_s)
-    return Times(*instants)
+        return UTC
+    if zone.utcoffset(None) is not None:
+        return zone
+    # A model's typical year has 24 hours in every day, so its clock never changes.
+    typical_year = column.yearless and len(column.cells) >= 365 * 24
+    if typical_year or preamble.in_standard_time(table, column):
+        table.note(f"times were read as standard time, {zones.standard_time(zone)} all year")
+        return zones.standard_time(zone)
+    if column.yearless:
+        table.note('times follow summer time; if they should not, add "LST" to the hour\'s header')
+    return zone
 
 
 def iso(time_s: float, zone: tzinfo | None = None) -> str:

@@ -57,14 +57,15 @@ def demo(
 
     if math.isnan(hours + speed + pv_kwp):
         raise InputError("--hours, --speed and --pv-kwp each take a number")
+    hints = files.hints(column, dates, decimal, unit, "demand", timezone)
     options = Options(
         vehicles=vehicles,
         hours=hours,
         season=season,
         island=island,
         sessions=sessions,
-        timezone=timezone,
-        hints=files.hints(column, dates, decimal, unit, "demand"),
+        timezone=hints.timezone,
+        hints=hints,
         knowledge=knowledge,
         faults=parse_faults(faults),
         v2g=v2g,

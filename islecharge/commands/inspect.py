@@ -18,7 +18,11 @@ def inspect(
     """Show how a data file is read."""
     import json
 
+    from readers.errors import InputError
     from readers.summary import as_text, summarise
 
-    summary = summarise(file, timezone, files.hints(column, dates, decimal, unit, "power"))
+    hints = files.hints(column, dates, decimal, unit, "power", timezone)
+    if hints.files:
+        raise InputError(f"inspect reads one file; leave {min(hints.files)!r} out of its options")
+    summary = summarise(file, None, hints)
     print(json.dumps(summary, indent=1) if as_json else as_text(summary))

@@ -58,14 +58,13 @@ def replay(
     import optimizer
     from gateway.settings import load_settings
     from readers import read_island, read_sessions
-    from readers.hints import find_zone
     from readers.statements import Statement
     from simulators.replay import engine, output, scores
     from simulators.replay.scenario import build_scenario, with_events
 
     site = load_settings(config) if config else None
-    zone = find_zone(timezone) or (site.site.zone if site else None)
-    hints = files.hints(column, dates, decimal, unit, "demand")
+    hints = files.hints(column, dates, decimal, unit, "demand", timezone)
+    zone = hints.zone(site.site.zone if site else None)
     scenario = build_scenario(
         read_island(island, zone, hints, pv, pv_kwp),
         read_sessions(sessions, zone, hints),

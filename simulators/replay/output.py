@@ -1,6 +1,5 @@
 """What a replay leaves behind: its CSV files, report.html and a table for the terminal."""
 
-import csv
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -12,6 +11,7 @@ from rich.table import Table
 from gateway.core.model.schedule import SLOT_S
 from readers.errors import InputError
 from readers.times import iso
+from readers.writing import write_rows
 from simulators.replay import page, seconds
 from simulators.replay.engine import Knowledge, Run
 from simulators.replay.scenario import Scenario
@@ -42,7 +42,7 @@ def write(
 ) -> list[str]:
     """Return the names of the files written."""
     zone = scenario.settings.site.zone
-    alarms = ((iso(a.at_s, zone), a.kind, _as_text(a.subject)) for a in run.alarms)
+    alarms = ((iso(a.at_s, zone), a.kind, a.subject) for a in run.alarms)
     _write_csv(folder / CHARGING, ("session", "time", "kw"), _charging(scenario, run))
     _write_csv(folder / ALARMS, ("time", "kind", "subject"), alarms)
     if trace:
@@ -54,9 +54,8 @@ def write(
 def _write_csv(path: Path, header: Row, rows: Iterable[Row]) -> None:
     try:
         with path.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(header)
-            writer.writerows(rows)
+            write_rows(file, [header])
+            write_rows(file, rows)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; choose another --out") from error
 
@@ -64,10 +63,9 @@ def _write_csv(path: Path, header: Row, rows: Iterable[Row]) -> None:
 def _charging(scenario: Scenario, run: Run) -> Iterator[Row]:
     zone = scenario.settings.site.zone
     for visit, charging_kw in zip(scenario.visits, run.delivery.charging, strict=True):
-        name = _as_text(visit.session.id)
         for slot, kw in enumerate(charging_kw.round(4).tolist(), visit.first_slot):
             if kw:
-                yield name, iso(slot * SLOT_S, zone), kw
+                yield visit.session.id, iso(slot * SLOT_S, zone), kw
 
 
 def _trace(scenario: Scenario, run: Run) -> Iterator[Row]:
@@ -83,11 +81,6 @@ def _trace(scenario: Scenario, run: Run) -> Iterator[Row]:
         changed, last = (np.diff(both_kw, prepend=last) != 0).any(axis=0), both_kw[:, -1:]
         for at_s, *kw in zip(times_s[changed].tolist(), *both_kw[:, changed].tolist(), strict=True):
             yield iso(at_s, zone), *kw
-
-
-def _as_text(cell: str) -> str:
-    """A spreadsheet would run an id that starts like a formula."""
-    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
 
 
 def summary(scores: dict[str, Score]) -> Table:

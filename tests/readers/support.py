@@ -1,5 +1,12 @@
+import json
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
+from typer.testing import CliRunner
+
+from islecharge.cli import app
+
+SAMPLES = Path(__file__).parent / "samples"  # made up, in the shapes of real exports
 START = datetime(2024, 3, 11, tzinfo=UTC)
 TIMES = [START + timedelta(hours=hour) for hour in range(72)]
 KW = [900 + 7.25 * hour for hour in range(72)]
@@ -16,3 +23,21 @@ def saved(folder, content, name="data.csv"):
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def inspected(path, *options):
+    """What `islecharge inspect --json` prints. A refusal is raised."""
+    arguments = ["inspect", str(path), "--json", *options]
+    return json.loads(CliRunner().invoke(app, arguments, catch_exceptions=False).stdout)
+
+
+def noted(found, words):
+    notes = found["notes"] if isinstance(found, dict) else found.notes
+    return any(words in note for note in notes)
+
+
+def hourly(header, values, first="2024-06-14 00:00"):
+    """A file with a row for each value, which may itself be several cells."""
+    start = datetime.fromisoformat(first)
+    rows = (f"{start + timedelta(hours=n):%F %R},{value}" for n, value in enumerate(values))
+    return "\n".join([header, *rows]) + "\n"

@@ -1,21 +1,14 @@
-import json
 from datetime import timedelta
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
-from islecharge.cli import app
 from readers import Hints, read_island, read_sessions
 from readers.errors import InputError
 from readers.text import read_text
-from tests.readers.support import KW, START, TIMES, saved, series_text
+from tests.readers.support import KW, START, TIMES, inspected, saved, series_text
 
 PUBLISHED = Path(__file__).parents[3] / "shared" / "data"
-
-
-def inspected(path, *options):
-    return json.loads(CliRunner().invoke(app, ["inspect", str(path), "--json", *options]).stdout)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,89 @@
+"""Which columns of a table hold its times, its demand and its PV."""
+
+import re
+
+from readers import columns, dates, vocabulary
+from readers.date_columns import is_bare_date
+from readers.hints import Hints, Role
+from readers.long_format import widened
+from readers.names import is_other_quantity, says, unit_of, words
+from readers.numbers import is_numeric
+from readers.preamble import stated_zone
+from readers.table import Column, Table
+
+_PV_MODEL = re.compile(r"pvwatts|renewables\.ninja solar", re.IGNORECASE)
+
+
+def one_series_a_column(table: Table, hints: Hints) -> Table:
+    return widened(table, time_column(table, hints), hints)
+
+
+def time_column(table: Table, hints: Hints) -> Column:
+    """Of several: one with a time of day, one whose zone is known, and a start before an end."""
+    found = columns.varying([column for column in table.columns if column.dated])
+    found = [column for column in found if not is_bare_date(column)] or found
+    found = [column for column in found if "utc" in words(column.name)] or found
+    found = columns.named(found, "arrival") or found
+    zoned = [column for column in found if _has_zone(table, column)]
+    if len(zoned) > 1:
+        zoned = [column for column in zoned if not says(column.name, vocabulary.LOCAL)] or zoned
+    return columns.choose(table, "time", zoned or found, hints)
+
+
+def _has_zone(table: Table, column: Column) -> bool:
+    clocks = (dates.read_clock(parts[1]) for parts in map(dates.split, column.sample) if parts)
+    return any(clock and clock.zone for clock in clocks) or bool(
+        stated_zone(table.part(), column, None)
+    )
+
+
+def is_pvgis(table: Table) -> bool:
+    stamp = re.compile(r"\d{8}:\d{4}")
+    names = {column.name.lower() for column in table.columns}
+    return "h_sun" in names or any(stamp.fullmatch(c.cells[0]) for c in table.columns if c.dated)
+
+
+def power_columns(table: Table) -> list[Column]:
+    """Not temperatures, angles and the like. A nameless first column is a row number."""
+    numeric = [column for column in table.columns if is_numeric(column) and column.sample]
+    likely = [column for column in numeric if not is_other_quantity(column.name)]
+    return [column for column in likely if column.name != "column 1"] or likely
+
+
+def pv_columns(table: Table) -> list[Column]:
+    """The sun also has an elevation and hours of shine, so its name alone is not enough."""
+    fitting = power_columns(table)
+    sunny = [c for c in fitting if says(c.name, vocabulary.SUN) and unit_of(c.name)]
+    return columns.named(fitting, "pv") or sunny
+
+
+def power_column(table: Table, role: Role, hints: Hints) -> Column:
+    if column := columns.asked_for(table, role, hints):
+        return column
+    fitting = power_columns(table)
+    demand, pv = columns.named(fitting, "demand"), pv_columns(table)
+    if role == "demand" and not demand and (is_pvgis(table) or _PV_MODEL.search(table.title)):
+        source = "a PVGIS download" if is_pvgis(table) else "a PV model's output"
+        raise table.fault(f"{source} holds PV and no demand; give it as the PV file")
+    if is_pvgis(table):
+        if not (fitting := [c for c in table.columns if "p" in words(c.name)]):
+            raise table.fault(
+                "this PVGIS download has irradiance but no power (column P); "
+                "download it again with 'PV power' ticked"
+            )
+        return fitting[0]
+    if role != "power":
+        fitting = [
+            column for column in fitting if column not in (pv if role == "demand" else demand)
+        ]
+    with_unit = [column for column in fitting if unit_of(column.name)]
+    found = (pv if role == "pv" else demand) or with_unit or columns.named(fitting, "power")
+    found = found or fitting
+    # An inverter reports both sides; the grid sees the AC one. Power is more direct than energy.
+    found = [column for column in found if "dc" not in words(column.name)] or found
+    direct = [column for column in found if (unit := unit_of(column.name)) and not unit.energy]
+    if len(direct) == 1 and not table.split_by and all(unit_of(c.name) for c in found):
+        found = direct
+    if len(found) != 1:
+        raise columns.undecided(table, role, found)
+    return found[0]
