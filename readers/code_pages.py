@@ -70,7 +70,7 @@ def _latin(letters: str, word: str) -> float:
             continue
         if letter in letters or letter.lower() in letters:
             score -= 3 if re.search("[A-Za-z]", word) else 5
-            score -= 3 * (letter in "ðþÐÞ")  # Icelandic is rarer than the Turkish in their place
+            score -= 1.3 * (letter in "ðþýÐÞÝ")  # rarer than the Turkish letters in their place
             score -= 5 * (letter.isupper() and before.islower())
         else:
             inside = before.isalpha() and after.isalpha() and letter not in "’·\xa0–"
@@ -110,10 +110,12 @@ PAGES = [
     CodePage("cp866", "DOS 866 (Cyrillic)", _cyrillic, prior=-5),
     CodePage("cp1255", "Windows-1255 (Hebrew)", partial(_alphabet, "יוהלתמראבנשקדםעפחסטכןצגזךףץ")),
     CodePage(
-        "cp1256", "Windows-1256 (Arabic)", partial(_alphabet, "اليمورتنةدعبسفكحقهجأصطشخإزغضىثذئءظآؤ")
+        "cp1256", "Windows-1256 (Arabic)",
+        partial(_alphabet, "اليمورتنةدعبسفكحقهجأصطشخإزغضىثذئءظآؤ"),
     ),
     CodePage(
-        "cp874", "Windows-874 (Thai)", partial(_alphabet, "านรอก่เง้มัลยดีวทสติะคบปหแไชขจพใุู็ืำโ์ผถซษฟึศณภธญฐ")
+        "cp874", "Windows-874 (Thai)",
+        partial(_alphabet, "านรอก่เง้มัลยดีวทสติะคบปหแไชขจพใุู็ืำโ์ผถซษฟึศณภธญฐ"),
     ),
     _east_asian("gbk", "GBK (Chinese)", {range(0xB0A1, 0xD7FA): -8, range(0xA1A1, 0xA3FF): -8}),
     _east_asian("cp950", "Big5 (Chinese)", {range(0xA140, 0xC67F): -8.5}),
