@@ -15,6 +15,7 @@ import psutil
 from simulators.studies import NAMES
 
 TARGET_S, TARGET_MB, GIVE_UP_S = 60, 1000, 600
+CAPACITY_TARGET_S = 180
 WARM_UP = "from simulators.studies.sweep import warm_up; warm_up()"
 
 
@@ -35,6 +36,7 @@ def children_cpu_s() -> float:
 def main() -> None:
     subprocess.run([sys.executable, "-c", WARM_UP], check=True)
     print(f"Targets: {TARGET_S} s and {TARGET_MB} MB each, once the kernels are compiled.")
+    print(f"The capacity study replays the real controller, and has {CAPACITY_TARGET_S} s.")
     for name in sys.argv[1:] or NAMES:
         with tempfile.TemporaryDirectory() as out:
             command = [sys.executable, "-m", "islecharge", "study", name, "--out", out]

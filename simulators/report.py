@@ -1,6 +1,6 @@
 """A self-contained HTML report: text, tables and Plotly charts, with nothing to download."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from html import escape
 from pathlib import Path
 
@@ -25,10 +25,20 @@ figcaption {{ font-size: .9rem }}
 .tiles {{ display: flex; flex-wrap: wrap; gap: .75rem; margin: 1.5rem 0 }}
 .tile {{ flex: 1 1 10rem; padding: .8rem 1rem; background: #f2f6f9; border-radius: .5rem }}
 .tile b {{ display: block; font-size: 1.7rem; color: {COLOURS[0]} }}
+.answer {{ max-width: 50rem; margin: 1.25rem 0; padding: .1rem 1.1rem; background: #f2f6f9;
+  border-left: 4px solid {COLOURS[0]} }}
+.answer p:first-child {{ font-size: 1.2rem; font-weight: 600; line-height: 1.35 }}
+dl {{ display: grid; grid-template-columns: auto 1fr; gap: .2rem 1rem;
+  max-width: 52rem; margin: 0 }}
+dt {{ color: #56616e }}
+dd {{ margin: 0; overflow-wrap: anywhere }}
+nav ol {{ margin: 0 }}
+a {{ color: {COLOURS[0]} }}
 .scroll {{ overflow-x: auto }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums }}
 th, td {{ padding: .35rem .8rem; text-align: right; border-bottom: 1px solid #dde3e9 }}
 th:first-child, td:first-child {{ text-align: left; padding-left: 0 }}
+.words {{ text-align: left }}
 th {{ vertical-align: bottom }}
 """
 AXIS = {"gridcolor": "#e8ecf0", "zerolinecolor": "#c5ccd4", "automargin": True}
@@ -54,9 +64,25 @@ class Report:
     def __init__(self, title: str, lede: str = "") -> None:
         self._title = escape(title)
         self._parts = [f"<h1>{self._title}</h1>", f'<p class="lede">{escape(lede)}</p>']
+        self._contents_at: int | None = None
+        self._links: list[str] = []
 
     def heading(self, text: str) -> None:
-        self._parts.append(f"<h2>{escape(text)}</h2>")
+        anchor = f"part{len(self._parts)}"
+        self._links.append(f'<li><a href="#{anchor}">{escape(text)}</a></li>')
+        self._parts.append(f'<h2 id="{anchor}">{escape(text)}</h2>')
+
+    def contents(self) -> None:
+        """A table of contents, of the headings that follow it."""
+        self._contents_at, self._links = len(self._parts), []
+
+    def answer(self, sentences: Iterable[str]) -> None:
+        """The first stands out."""
+        self._parts.append(f'<div class="answer">{_each("p", sentences)}</div>')
+
+    def facts(self, title: str, pairs: Iterable[tuple[str, str]]) -> None:
+        items = "".join(_each("dt", [name]) + _each("dd", [text]) for name, text in pairs)
+        self._parts.append(f"<h2>{escape(title)}</h2><dl>{items}</dl>")
 
     def text(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
@@ -72,11 +98,22 @@ class Report:
         )
         self._parts.append(f'<div class="tiles">{"".join(tiles)}</div>')
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        """Cells are shown as `str` gives them, so format numbers first."""
-        body = "".join(f"<tr>{_each('td', row)}</tr>" for row in rows)
+    def table(
+        self, header: Sequence[str], rows: Iterable[Sequence[object]], words: Container[int] = ()
+    ) -> None:
+        """Cells are shown as `str` gives them, so format numbers first.
+
+        `words` are the columns, counted from 0, that hold text and so are set to the left.
+        """
+
+        def line(tag: str, cells: Sequence[object]) -> str:
+            starts = (f'{tag} class="words"' if n in words else tag for n in range(len(cells)))
+            parts = (f"<{a}>{escape(str(b))}</{tag}>" for a, b in zip(starts, cells, strict=True))
+            return f"<tr>{''.join(parts)}</tr>"
+
+        body = "".join(line("td", row) for row in rows)
         self._parts.append(
-            f'<div class="scroll"><table><thead><tr>{_each("th", header)}</tr></thead>'
+            f'<div class="scroll"><table><thead>{line("th", header)}</thead>'
             f"<tbody>{body}</tbody></table></div>"
         )
 
@@ -93,7 +130,11 @@ class Report:
         self._parts.append(f"<figure>{html}<figcaption>{escape(caption)}</figcaption></figure>")
 
     def write(self, path: Path) -> None:
-        body = "\n".join(self._parts)
+        parts = list(self._parts)
+        if self._contents_at is not None:
+            links = "".join(self._links)
+            parts.insert(self._contents_at, f"<nav><h2>Contents</h2><ol>{links}</ol></nav>")
+        body = "\n".join(parts)
         page = (
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'

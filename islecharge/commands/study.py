@@ -13,7 +13,7 @@ def study(
         str,
         typer.Argument(
             metavar="NAME|FILE",
-            help="island, operators, feeder, pareto, modes, or your own study file.",
+            help="capacity, island, operators, feeder, pareto, modes, or your own study file.",
         ),
     ],
     out: Annotated[
@@ -36,7 +36,7 @@ def study(
         bool, typer.Option("--replace", help="Replace another study's results in --out.")
     ] = False,
 ) -> None:
-    """Run one of five published studies, on synthetic data or your own."""
+    """Ask how many cars fit, or run one of five published studies, on synthetic data or yours."""
     if copy and not out:
         from simulators.studies.files import copy_built_in
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 from gateway.settings.feeder import feeder_faults
 from gateway.settings.fields import Number, Section, Share
 from optimizer import Vehicle
-from simulators.studies.inputs import DataSettings, Day, Inputs, Visit
+from simulators.studies.inputs import DataSettings, Day, Inputs, Visit, read_inputs
 
 Job = dict[str, Any]
 """What sets one run apart from the others, in plain JSON."""
@@ -122,6 +123,13 @@ class StudySettings(Section):
     def synthetic_days(pv_kwp: float | None) -> dict[str, Day]:
         raise NotImplementedError
 
+    @classmethod
+    def read(
+        cls, data: DataSettings, days: list[str], raw: Mapping[str, Any], folder: Path
+    ) -> Inputs:
+        """From the file's own tables, so that faults in the data are named with all others."""
+        return read_inputs(data, days, cls.synthetic_days(data.pv_kwp))
+
     @staticmethod
     def inconsistencies(raw: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         """Faults between keys, from the file's own tables, so that all are named together."""
@@ -148,3 +156,7 @@ class StudySettings(Section):
             for seed in range(self.seeds)
             for variant in variants
         ]
+
+    def further_jobs(self, inputs: Inputs, rows: Sequence[Row]) -> list[Job]:
+        """For a study that searches: what to run next, given all results so far."""
+        return []

@@ -12,15 +12,15 @@ from gateway.settings.load import faults_in, read_toml
 from readers.errors import InputError
 from simulators.studies import NAMES
 from simulators.studies.base import StudySettings, day_name
-from simulators.studies.inputs import DataSettings, Inputs, read_inputs
+from simulators.studies.inputs import DataSettings, Inputs
 
 CHOICES = ", ".join(NAMES)
 
 
 def built_in_text(name: str) -> str:
     folder = resources.files("simulators.studies")
-    parts = folder / name / "study.toml", folder / "data.toml"
-    return "".join(part.read_text("utf-8") for part in parts)
+    text = (folder / name / "study.toml").read_text("utf-8")
+    return text if "\n[data]\n" in text else text + (folder / "data.toml").read_text("utf-8")
 
 
 def copy_built_in(name: str, path: Path) -> None:
@@ -64,7 +64,7 @@ def parse_study(
     try:
         data = DataSettings.model_validate(raw["data"], context={"folder": folder})
         days = [day_name(day) for day in raw["days"]] if isinstance(raw["days"], list) else []
-        inputs = read_inputs(data, days, kind.synthetic_days(data.pv_kwp))
+        inputs = kind.read(data, days, raw, folder)
     except ValidationError:
         pass  # Named above.
     except InputError as error:

@@ -15,7 +15,7 @@ from simulators.studies.inputs import Inputs
 
 JOURNAL, RESULTS, REPORT = "runs.jsonl", "results.csv", "report.html"
 MARK = b"islecharge study "
-SWEPT = {"title", "days", "seeds", "solvers", "data"}
+SWEPT = {"title", "days", "seeds", "solvers", "fleets", "data"}
 """Settings that choose the runs but change none, so that a sweep can be widened in place."""
 
 
@@ -41,12 +41,10 @@ class Folder:
         self, path: Path, settings: StudySettings, inputs: Inputs, *, replace: bool
     ) -> None:
         self.path, self.journal = path, path / JOURNAL
-        self._days = {
-            name: _digest(*(kw.tolist() for kw in day)) for name, day in inputs.days.items()
-        }
+        self._days = {name: _digest(*inputs.fingerprint(name)) for name in settings.days}
         data = settings.data.model_dump(mode="json", include={"island", "pv", "sessions"})
         study = settings.model_dump(mode="json", exclude=SWEPT)
-        self._header = MARK + _digest(_release(), study, data, inputs.visits.tolist()).encode()
+        self._header = MARK + _digest(_release(), study, data, inputs.fingerprint()).encode()
         self._runs: dict[str, Run] = {}
         try:
             self._open(replace)

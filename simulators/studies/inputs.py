@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -40,6 +40,11 @@ class DataSettings(Section):
     decimal: DecimalMark | None = None
     unit: Literal["W", "kW", "MW"] | None = None
 
+    @property
+    def hints(self) -> "readers.Hints":
+        columns = {str(role): name for role, name in self.columns.items()}
+        return readers.Hints(columns, self.dates, self.decimal, self.unit)
+
 
 class Day(NamedTuple):
     """96 quarter hours from local midnight."""
@@ -72,6 +77,10 @@ class Inputs:
     @property
     def synthetic(self) -> bool:
         return not self.measured and not len(self.visits)
+
+    def fingerprint(self, day: str | None = None) -> list[Any]:
+        """As JSON, the data that this day's runs depend on; or with no day, that all do."""
+        return self.visits.tolist() if day is None else [kw.tolist() for kw in self.days[day]]
 
     def visit(self, random: Generator) -> Visit | None:
         """One of the user's sessions, if there are any."""
@@ -107,40 +116,38 @@ def evening_visit(random: Generator) -> Visit:
 def read_inputs(data: DataSettings, names: Iterable[str], built_in: Mapping[str, Day]) -> Inputs:
     """Raises InputError with the faults of every file and day."""
     inputs, faults = Inputs(measured=bool(data.island)), list[str]()
-    columns = {str(role): name for role, name in data.columns.items()}
-    hints = readers.Hints(columns, data.dates, data.decimal, data.unit)
-    zone = ZoneInfo(data.timezone or "UTC")
+    hints, zone = data.hints, ZoneInfo(data.timezone or "UTC")
     if (data.island or data.sessions) and not data.timezone:
         inputs.notes.append("No data.timezone is given, so hours of the day are in UTC.")
     try:
         if data.island:
             island = readers.read_island(data.island, data.timezone, hints, data.pv, data.pv_kwp)
-            inputs.notes += map(_in_keys, island.notes)
-            inputs.days = _chosen(_whole_days(island, zone), names)
+            inputs.notes += map(in_keys, island.notes)
+            inputs.days = _chosen(whole_days(island, zone), names)
         else:
-            inputs.days = _synthetic(built_in, names, data)
+            inputs.days = synthetic_choice(built_in, names, data)
     except InputError as error:
         faults += error.faults
     try:
         if data.sessions:
             sessions = readers.read_sessions(data.sessions, data.timezone, hints)
-            inputs.notes += (f"{data.sessions}: {_in_keys(note)}" for note in sessions.notes)
+            inputs.notes += (f"{data.sessions}: {in_keys(note)}" for note in sessions.notes)
             inputs.visits = _visits(sessions, zone)
     except InputError as error:
         faults += error.faults
     if faults:
-        raise InputError(*map(_in_keys, faults))
+        raise InputError(*map(in_keys, faults))
     return inputs
 
 
-def _in_keys(message: str) -> str:
+def in_keys(message: str) -> str:
     """The readers name command-line options, which here are keys of the file."""
     message = re.sub(r"--column (\w+)=", r"data.columns.\1 = ", message)
     message = message.replace("--column", "data.columns").replace("--pv-kwp", "data.pv_kwp")
     return re.sub(r"--(pv|dates|decimal|unit|timezone)\b", r"data.\1", message)
 
 
-def _synthetic(
+def synthetic_choice(
     built_in: Mapping[str, Day], names: Iterable[str], data: DataSettings
 ) -> dict[str, Day]:
     known = " or ".join(f'"{name}"' for name in built_in)
@@ -156,7 +163,7 @@ def _synthetic(
     return {name: built_in[name] for name in names}
 
 
-def _whole_days(island: "readers.Island", zone: ZoneInfo) -> dict[date, Day]:
+def whole_days(island: "readers.Island", zone: ZoneInfo) -> dict[date, Day]:
     """The days that were nearly all measured, by the local clock."""
     island = island.resampled(900)
     times = [datetime.fromtimestamp(at_s, zone) for at_s in island.times_s.tolist()]

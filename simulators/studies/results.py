@@ -32,6 +32,9 @@ class Results(list[Row]):
         values = self.values(column)
         return float(np.mean(values)) if values else math.nan
 
+    def median(self, column: str) -> float:
+        return float(np.median(self.values(column)))
+
     def shown(self, column: str, form: str) -> str:
         return shown(self.mean(column), form)
 

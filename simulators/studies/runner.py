@@ -10,6 +10,8 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from simulators.report import Report
 from simulators.studies import sweep
+from simulators.studies.agenda import Agenda
+from simulators.studies.answer import Answer
 from simulators.studies.base import StudySettings
 from simulators.studies.files import load_study
 from simulators.studies.folder import REPORT, RESULTS, Folder
@@ -32,21 +34,22 @@ def run_study(
     folder = Folder(out, settings, inputs, replace=replace)
     for note in inputs.notes:
         ERRORS.print(note)
-    jobs = settings.jobs(inputs)
-    if waiting := [job for job in jobs if folder.run_of(job) is None]:
-        done = len(jobs) - len(waiting)
+    agenda = Agenda(settings, inputs, folder)
+    if waiting := agenda.waiting():
+        done, total = len(agenda.jobs) - len(waiting), len(agenda.jobs)
         ERRORS.print(
-            f"Resuming after {done} of {len(jobs)} runs."
+            f"Resuming after {done} of {total} runs."
             if done
-            else f"{len(jobs)} runs. The first study compiles the planner, in about a minute."
+            else f"{total} runs. The first study compiles the planner, in about a minute."
         )
+        rounds = _rounds(agenda)
         if scheduler:
-            finished = sweep.on_cluster(settings, inputs, waiting, scheduler)
+            finished = sweep.on_cluster(settings, inputs, rounds, scheduler)
         else:
-            finished = sweep.on_cores(settings, inputs, waiting, workers)
+            finished = sweep.on_cores(settings, inputs, rounds, workers)
         with closing(finished):
-            _follow(finished, folder, done, len(jobs))
-    runs = [run for job in jobs if (run := folder.run_of(job))]
+            _follow(finished, agenda, done)
+    runs = agenda.runs()
     folder.write_results(row for run in runs for row in run.rows)
     # Times differ from one sweep to the next, so only the report has them.
     results = Results(row | {"cpu_s": run.cpu_s} for run in runs for row in run.rows)
@@ -55,13 +58,21 @@ def run_study(
     print(f"Wrote {out / REPORT} and {out / RESULTS}")
 
 
-def _follow(finished: sweep.Finished, folder: Folder, done: int, total: int) -> None:
+def _rounds(agenda: Agenda) -> sweep.Rounds:
+    for number, jobs in enumerate(iter(agenda.waiting, [])):
+        if number:
+            ERRORS.print(f"The search goes on, with {len(jobs)} more runs.")
+        yield jobs
+
+
+def _follow(finished: sweep.Finished, agenda: Agenda, done: int) -> None:
     columns = *Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn()
     with Progress(*columns, console=ERRORS, disable=not ERRORS.is_terminal) as progress:
-        bar = progress.add_task("Runs", total=total, completed=done)
+        bar = progress.add_task("Runs", total=len(agenda.jobs), completed=done)
         for count, (job, run) in enumerate(finished, done + 1):
-            folder.record(job, run)
-            progress.advance(bar)
+            agenda.folder.record(job, run)
+            total = len(agenda.jobs)
+            progress.update(bar, total=total, completed=count)
             if progress.disable and count * 10 // total > (count - 1) * 10 // total:
                 ERRORS.print(f"{count} of {total} runs")
 
@@ -70,14 +81,17 @@ def write_report(
     settings: StudySettings, inputs: Inputs, results: Results, path: Path
 ) -> Iterable[str]:
     """Return the lines that are worth printing."""
-    teller = import_module(f"simulators.studies.{settings.study}.report")
-    page = Report(settings.title, f"After {teller.PAPER}. {_origins(settings)}")
-    lines: list[str] = teller.write(page, settings, inputs, results)
+    package = f"simulators.studies.{settings.study}"
+    answer: Answer = import_module(f"{package}.answer").answer(settings, inputs, results)
+    page = Report(settings.title, _origins(settings))
+    answer.show(page)
+    page.contents()
+    more = import_module(f"{package}.report").write(page, settings, inputs, results)
     if inputs.notes:
         page.heading("Notes on the data")
         page.bullets(inputs.notes)
     page.write(path)
-    return lines
+    return [*answer.sentences, *(more or ())]
 
 
 def _origins(settings: StudySettings) -> str:
@@ -88,5 +102,5 @@ def _origins(settings: StudySettings) -> str:
     if settings.seeds > 1:
         text += f" Each run is repeated with {settings.seeds} seeds."
     if len(settings.days) > MOST_DAYS:
-        text += f" This shows the first {MOST_DAYS} days; {RESULTS} has all."
+        text += f" The charts show the first {MOST_DAYS} days; {RESULTS} has all."
     return text

@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from concurrent.futures import CancelledError, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from functools import cache, partial
@@ -20,6 +20,8 @@ from simulators.studies.folder import Run
 from simulators.studies.inputs import Inputs
 
 Finished = Generator[tuple[Job, Run], None, None]
+Rounds = Iterable[list[Job]]
+"""Each is asked for only once the one before it has been handed over, so may depend on it."""
 CONNECT_S = 10
 WORKER_WAIT_S = 60
 
@@ -60,21 +62,23 @@ def _exit_with_parent() -> None:
 
 
 def on_cores(
-    settings: StudySettings, inputs: Inputs, jobs: list[Job], workers: int | None
+    settings: StudySettings, inputs: Inputs, rounds: Rounds, workers: int | None
 ) -> Finished:
     """Even one worker is a process of its own, so that every run has the same arithmetic."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # The linear algebra library's threads would compete with the other workers.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     others = set(multiprocessing.active_children())
+    # A process is started only when there is a job for it.
     pool = ProcessPoolExecutor(
-        min(workers or cores or 1, len(jobs)), multiprocessing.get_context("spawn"), _start_worker
+        workers or cores or 1, multiprocessing.get_context("spawn"), _start_worker
     )
     try:
         pool.submit(warm_up).result()
-        futures = {pool.submit(perform, settings, inputs, job): job for job in jobs}
-        for future in as_completed(futures):
-            yield futures[future], future.result()
+        for jobs in rounds:
+            futures = {pool.submit(perform, settings, inputs, job): job for job in jobs}
+            for future in as_completed(futures):
+                yield futures[future], future.result()
     except BrokenProcessPool:
         raise InputError(
             "a worker was killed, perhaps for lack of memory; run again with fewer --workers"
@@ -88,7 +92,7 @@ def on_cores(
         pool.shutdown(cancel_futures=True)
 
 
-def on_cluster(settings: StudySettings, inputs: Inputs, jobs: list[Job], address: str) -> Finished:
+def on_cluster(settings: StudySettings, inputs: Inputs, rounds: Rounds, address: str) -> Finished:
     """The data goes with the jobs, so workers need islecharge but none of the files."""
     try:
         import distributed
@@ -109,10 +113,11 @@ def on_cluster(settings: StudySettings, inputs: Inputs, jobs: list[Job], address
                 f"--scheduler: {address} has no workers; start `dask worker`"
             ) from None
         task = partial(perform, settings, inputs)
-        futures = dict(zip(client.map(task, jobs, pure=False), jobs, strict=True))
         try:
-            for future in distributed.as_completed(futures, loop=client.loop):
-                yield futures[future], future.result()
+            for jobs in rounds:
+                futures = dict(zip(client.map(task, jobs, pure=False), jobs, strict=True))
+                for future in distributed.as_completed(futures, loop=client.loop):
+                    yield futures[future], future.result()
         except (CancelledError, distributed.KilledWorker, OSError) as error:
             raise InputError(
                 f"--scheduler: the cluster failed ({error}); run again to resume"

@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from readers.errors import InputError
-from simulators.studies import NAMES
+from simulators.studies import NAMES, PUBLISHED
 from simulators.studies.files import copy_built_in, load_study
 from simulators.studies.folder import Folder, Run
 from simulators.studies.runner import write_report
@@ -43,7 +43,7 @@ def test_a_copy_of_a_built_in_study_is_that_study_even_saved_on_windows(name, tm
         copy_built_in(name, path)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", PUBLISHED)
 def test_every_study_runs_and_reports_on_a_user_s_own_files(name, folder):
     more = {
         "island": {"cases": ["own", "4"], "pv": [True], "fleets": [5]},
@@ -61,7 +61,7 @@ def test_every_study_runs_and_reports_on_a_user_s_own_files(name, folder):
     assert title not in body
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", PUBLISHED)
 def test_every_report_on_synthetic_data_says_so_and_how_it_differs_from_its_paper(name, tmp_path):
     more = {
         "island": {"cases": ["1b", "2"]},

@@ -1,6 +1,7 @@
 """The feeder study's report."""
 
 from simulators.report import GREY, Report
+from simulators.studies.feeder.answer import LABELS, strategies
 from simulators.studies.feeder.runs import SMART, Settings
 from simulators.studies.inputs import Inputs
 from simulators.studies.results import (
@@ -44,54 +45,36 @@ DIFFERENCES = (
 )
 
 
-def write(page: Report, settings: Settings, inputs: Inputs, results: Results) -> list[str]:
-    most, solver = max(settings.penetrations), settings.solvers[0]
-    ways = {"dumb": "", "timed": "", SMART[0]: solver, SMART[1]: solver}
-    first_day = results.where(day=settings.days[0])
-    what, column = "transformer loading", COLUMNS["Transformer"]
-    if not settings.circuit().transformer:
-        what, column = "pu is the lowest voltage", COLUMNS["Lowest voltage (pu)"]
-    tiles = [
-        (
-            first_day.where(penetration=most, strategy=way, solver=by).shown(*column),
-            f"{what} at {most:.0%} penetration: {way}",
-        )
-        for way, by in ways.items()
-    ]
-    page.tiles(tiles)
-    page.text(
-        "Dumb cars charge on arrival, and most timed cars wait for the timer. Smart charging makes "
-        "the load change least from hour to hour, within the feeder's limits. Loading, voltage and "
-        "losses are by AC power flow."
-    )
-    if not settings.feeder:
-        houses, each_kw = settings.network.houses, settings.network.peak_kw_per_house
-        page.text(
-            f"The feeder is synthetic, with the demand scaled to {houses} houses of {each_kw:g} kW."
-        )
+def write(page: Report, settings: Settings, inputs: Inputs, results: Results) -> None:
+    solver, ways = settings.solvers[0], strategies(settings)
     for day in some_days(settings.days):
         rows = results.where(day=day)
         suffix = f": {day}" * (len(settings.days) > 1)
         page.heading("Transformer and voltage" + suffix)
         _charts(page, settings, inputs, rows.where(seed=0), ways)
         page.heading("All strategies" + suffix)
+        page.text(
+            "The percentage is the electric share of all cars. The ramp is the sum of the squared "
+            "steps in the load from hour to hour, which smart charging makes least. Our GA "
+            "(genetic algorithm) is islecharge's planner, and Alonso's is the paper's."
+        )
         labels = dict.fromkeys((r["penetration"], r["strategy"], r["solver"]) for r in rows)
         table = []
         for share, way, by in labels:
             same = rows.where(penetration=share, strategy=way, solver=by)
-            label = f"{share:.0%}, " * bool(share) + way + (f", {SOLVERS[by]}" if by else "")
+            label = f"{share:.0%}, " * bool(share) + LABELS.get(way, str(way))
+            label += f", {SOLVERS[by]}" if by else ""
             table.append([unbroken(label), *(same.shown(*column) for column in COLUMNS.values())])
         page.table(["Strategy", *COLUMNS], table)
     if inputs.synthetic and not settings.feeder:
-        _beside_the_paper(page, first_day, solver)
-    return [f"{value} {label}" for value, label in tiles]
+        _beside_the_paper(page, results.where(day=settings.days[0]), solver)
 
 
 def _charts(
     page: Report, settings: Settings, inputs: Inputs, rows: Results, ways: dict[str, str]
 ) -> None:
     clock, shares = settings.horizon(inputs), sorted(settings.penetrations)
-    titles, (idle,) = [f"{share:.0%} penetration" for share in shares], rows.where(cars=0)
+    titles, (idle,) = [f"{share:.0%} of cars electric" for share in shares], rows.where(cars=0)
     network = settings.circuit()
     loading = Panels(titles, 3, "Transformer loading", shared="all")
     voltage = Panels(titles, 3, "Lowest voltage (pu)", shared="all")
@@ -103,8 +86,8 @@ def _charts(
         for way, by in ways.items():
             (row,) = rows.where(penetration=share, strategy=way, solver=by)
             dash = "dot" if way == SMART[1] else "solid"
-            loading.steps(panel, way, clock, row["loading"], COLOURS[way], dash=dash)
-            voltage.steps(panel, way, clock, row["voltage_pu"], COLOURS[way], dash=dash)
+            loading.steps(panel, LABELS[way], clock, row["loading"], COLOURS[way], dash=dash)
+            voltage.steps(panel, LABELS[way], clock, row["voltage_pu"], COLOURS[way], dash=dash)
     if network.transformer:
         page.chart(loading.figure.update_yaxes(tickformat=".0%"))
     page.chart(voltage.figure)
@@ -122,6 +105,7 @@ def _beside_the_paper(page: Report, rows: Results, solver: str) -> None:
     dumb, timed = (rows.where(penetration=0.5, strategy=way) for way in ("dumb", "timed"))
     smart = rows.where(strategy=SMART[0], solver=solver)
     page.heading("Beside the paper")
+    page.text(f"The study follows {PAPER}, which calls plug-and-charge dumb.")
     table = [
         ["Dumb at 50%: transformer", dumb.shown("transformer_loading", ".0%"), "140%"],
         ["Dumb at 50%: lowest voltage (pu)", dumb.shown("lowest_voltage_pu", ".3f"), "0.97"],

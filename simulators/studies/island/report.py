@@ -7,20 +7,22 @@ from plotly.colors import sample_colorscale
 
 from simulators.report import Report
 from simulators.studies.inputs import Inputs
+from simulators.studies.island.answer import CASES, SHORT_KWH, leading
 from simulators.studies.island.runs import V2G_CASES, Settings
-from simulators.studies.results import BLUE, ORANGE, Panels, Results, shown, some_days, unbroken
+from simulators.studies.results import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    Panels,
+    Results,
+    shown,
+    some_days,
+    unbroken,
+)
 
 PAPER = "Mele et al. 2021, doi:10.3390/en14051337"
 SOLVERS = {"ga": "our GA", "mele": "Mele's GA"}
 COLOURS = {"ga": BLUE, "mele": ORANGE}
-CASES = {
-    "1a": "charging at any hour",
-    "1b": "charging at night",
-    "2": "V2G, parked at random",
-    "3": "residents at home, rentals with V2G",
-    "4": "V2G, charged overnight",
-    "own": "parked as in your sessions",
-}
 # The paper's figures, by case, day and PV.
 SMALLEST_FLEET = {
     ("1a", "winter", False): 75,
@@ -64,13 +66,15 @@ DIFFERENCES = (
 )
 
 
-def write(page: Report, settings: Settings, inputs: Inputs, results: Results) -> list[str]:
+def write(page: Report, settings: Settings, inputs: Inputs, results: Results) -> None:
     given, filling = results.where(fleet="given"), results.where(fleet="smallest that fills")
-    headlines = _headlines(settings, inputs, given, filling)
-    page.tiles(headlines)
+    if "ga" in settings.solvers:
+        _day_after_day(page, settings, inputs, given.where(solver="ga"))
+    page.heading("The paper's convention")
     page.text(
-        "Cars charge only while the load is below the day's mean demand, and feed back only while "
-        "it is above. Penetration is the fleet's capacity as a share of the day's demand."
+        f"The rest follows {PAPER}. Cars charge only while the load is below the day's mean "
+        "demand, feed back only while it is above, and need not end the day charged. GA stands for "
+        "genetic algorithm: ours is islecharge's planner, and Mele's is the paper's."
     )
     for case in settings.cases:
         page.heading(f"Case {case}: {CASES[case]}")
@@ -78,7 +82,7 @@ def write(page: Report, settings: Settings, inputs: Inputs, results: Results) ->
     _smallest_fleets(page, settings, inputs, filling)
     _partly_charged(page, settings, inputs, given)
     _peak_shaving(page, settings, inputs, given)
-    page.heading("Time")
+    page.heading("Computing time")
     largest = given.where(cars=max(settings.fleets))
     page.bullets(
         f"{_name(solver)} took {largest.where(solver=solver).mean('cpu_s'):.2f} s of CPU for "
@@ -89,7 +93,42 @@ def write(page: Report, settings: Settings, inputs: Inputs, results: Results) ->
         page.text("One run took the paper 300 to 480 s, on its authors' machine.")
         page.heading("Where we differ from the paper, and why")
         page.bullets(DIFFERENCES)
-    return [f"{value} {label}" for value, label in headlines]
+
+
+def _day_after_day(page: Report, settings: Settings, inputs: Inputs, ours: Results) -> None:
+    page.heading("With every car returned to its charge")
+    lead, fleets = leading(settings, inputs), sorted(settings.fleets)
+    row, clock = ours.where(**lead)[0], settings.horizon(inputs, lead["case"])
+    demand_kw, pv_kw = inputs.days[lead["day"]].from_hour(clock.start_h, 24)
+    curves = {
+        "Plug-and-charge": (row["plug_and_charge_load_kw"], ORANGE, "solid"),
+        "Planned, cars returned to their charge": (row["returned_load_kw"], BLUE, "solid"),
+        "The paper's convention": (row["load_kw"], GREEN, "4px,3px"),
+    }
+    title = f"{lead['cars']} cars, case {lead['case']}, {_scene(lead['day'], lead['pv'])}"
+    panels, idle_kw = Panels([title], 1, "Power station (kW)"), demand_kw - pv_kw * lead["pv"]
+    panels.ground(0, "No cars", clock, idle_kw)
+    for name, (load_kw, colour, dash) in curves.items():
+        panels.steps(0, name, clock, load_kw, colour, dash=dash)
+    panels.zoom(0, idle_kw, *(load_kw for load_kw, _, _ in curves.values()))
+    page.chart(panels.figure)
+    page.text(
+        "The station's peak in kW when planned and, in brackets, on plug-and-charge. A * marks a "
+        "fleet that its parking does not allow to be wholly returned to its charge."
+        + " In cases 1a and 1b every car plugs in at the same hour, so plug-and-charge is at its "
+        "worst." * bool({"1a", "1b"} & set(settings.cases))
+    )
+    table = []
+    for case, (day, pv) in product(settings.cases, _scenes(settings, inputs)):
+        same = ours.where(case=case, day=day, pv=pv)
+        cells = [unbroken(f"{case}, {_scene(day, pv)}"), same.shown("no_cars_peak_kw", ",.0f")]
+        for rows in (same.where(cars=cars) for cars in fleets):
+            short = "*" * (rows.mean("returned_shortfall_kwh") >= SHORT_KWH)
+            planned, dumb = rows.mean("returned_peak_kw"), rows.mean("plug_and_charge_peak_kw")
+            cells.append(unbroken(f"{planned:,.0f}{short} ({dumb:,.0f})"))
+        table.append(cells)
+    page.table(["Case", "No cars", *(f"{cars} cars" for cars in fleets)], table)
+    page.bullets(f"Case {case}: {CASES[case]}." for case in settings.cases)
 
 
 def _name(solver: str) -> str:
@@ -109,27 +148,6 @@ def _smallest(settings: Settings, rows: Results) -> str:
     return (
         rows.shown("cars", ".0f") if len(rows) == settings.seeds else f"> {settings.largest_fleet}"
     )
-
-
-def _headlines(
-    settings: Settings, inputs: Inputs, given: Results, filling: Results
-) -> list[tuple[str, str]]:
-    solver, pv, case = settings.solvers[0], settings.pv_choices(inputs)[0], settings.cases[0]
-    tiles = []
-    for day in settings.days[:2]:
-        paper = SMALLEST_FLEET.get((case, day, pv)) if inputs.synthetic else None
-        rows = filling.where(solver=solver, pv=pv, case=case, day=day)
-        label = f"cars fill the valley: {_scene(day, pv)}, case {case}"
-        tiles.append((_smallest(settings, rows), label + f" (paper: {paper})" * bool(paper)))
-    for case in [case for case in settings.cases if case in V2G_CASES][-1:]:
-        day, cars = settings.days[-1], max(settings.fleets)
-        rows = given.where(solver=solver, pv=pv, case=case, day=day, cars=cars)
-        stated = SHAVED.get((case, day, pv, cars)) if inputs.synthetic else None
-        shaved, fed = (f" (paper: {x})" for x in stated) if stated else ("", "")
-        where = f"{cars} cars: {_scene(day, pv)}, case {case}"
-        tiles.append((rows.shown("peak_shaved", ".0%"), f"of the peak shaved by {where}{shaved}"))
-        tiles.append((rows.shown("fed_back_kwh", ",.0f"), f"kWh fed back by them{fed}"))
-    return tiles
 
 
 def _load_chart(page: Report, settings: Settings, inputs: Inputs, rows: Results, case: str) -> None:
@@ -160,7 +178,8 @@ def _smallest_fleets(page: Report, settings: Settings, inputs: Inputs, filling: 
     page.heading("The smallest fleet that fills the valley")
     page.text(
         f"Filled means {settings.filled_share:.0%} of the energy below the mean; in case 1b, of "
-        "that within the night. The penetration is in brackets."
+        "that within the night. In brackets is the penetration: the fleet's batteries as a share "
+        "of the day's demand."
     )
     table = []
     for case, (day, pv) in product(settings.cases, _scenes(settings, inputs)):
@@ -200,7 +219,7 @@ def _peak_shaving(page: Report, settings: Settings, inputs: Inputs, given: Resul
     cases, fleets = [c for c in settings.cases if c in V2G_CASES], sorted(settings.fleets)
     if not cases:
         return
-    page.heading("Peak shaved and energy fed back")
+    page.heading("Peak shaved by a fleet that may run down")
     pv, days = settings.pv_choices(inputs)[0], some_days(settings.days)
     cells = list(product(days, cases))
     titles = (f"Case {case}, {_scene(day, pv)}" for day, case in cells)

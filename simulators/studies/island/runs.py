@@ -31,6 +31,7 @@ from simulators.studies.base import (
     Whole,
 )
 from simulators.studies.inputs import Day, Inputs, Visit, season
+from simulators.studies.island import returned
 
 Case = Annotated[Literal["1a", "1b", "2", "3", "4", "own"], BeforeValidator(str)]
 FleetSize = Annotated[Whole, Field(ge=1, le=10_000)]
@@ -57,6 +58,7 @@ class Settings(StudySettings):
     fleets: Several[FleetSize]
     filled_share: Annotated[Number, Field(gt=0, le=1)]
     largest_fleet: FleetSize
+    returned_efficiency: Annotated[Number, Field(ge=0.5, le=1)]
     cars: IslandCars
     mobility: Mobility
 
@@ -69,6 +71,10 @@ class Settings(StudySettings):
             yield "cases", '"own" needs your charging sessions; give data.sessions'
         if not self.pv_choices(inputs):
             yield "pv", "the data has no PV; give data.pv, or use pv = [false]"
+
+    @property
+    def real_efficiency(self) -> float:
+        return min(self.returned_efficiency, self.cars.efficiency)
 
     def pv_choices(self, inputs: Inputs) -> list[bool]:
         sunny = any(day.pv_kw.any() for day in inputs.days.values())
@@ -94,7 +100,7 @@ class Settings(StudySettings):
         rows = []
         for size in job["sizes"]:
             if size is not None:
-                rows.append({"fleet": "given"} | measure(size))
+                rows.append({"fleet": "given"} | measure(size) | case.day_after_day(size, job))
             elif smallest := self._smallest(measure):
                 rows.append({"fleet": "smallest that fills"} | measure(smallest))
         return rows
@@ -187,6 +193,18 @@ class Scenario:
             return lambda size: self.measure(power_kw[:size])
         return lambda size: self.measure(
             optimizer.solve(self.problem(size), solver=solver, seed=self.seed).power_kw
+        )
+
+    def day_after_day(self, size: int, job: Job) -> Row:
+        """Mele's GA has no way to return a car to its charge, so only our own runs have this."""
+        if job["solver"] != "ga":
+            return {}
+        return returned.figures(
+            self.problem(size),
+            self.fleet(size)[1],
+            self.settings.real_efficiency,
+            self.seed,
+            on_the_road=self.name in V2G_CASES,
         )
 
     def measure(self, power_kw: Floats) -> Row:

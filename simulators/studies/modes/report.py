@@ -6,6 +6,7 @@ import numpy as np
 
 from simulators.report import Report
 from simulators.studies.inputs import Inputs
+from simulators.studies.modes.answer import measure_of
 from simulators.studies.modes.runs import BASELINE, Settings
 from simulators.studies.results import BLUE, ORANGE, Panels, Results, shown, some_days
 
@@ -35,14 +36,18 @@ DIFFERENCES = (
 )
 
 
-def write(page: Report, settings: Settings, inputs: Inputs, results: Results) -> list[str]:
-    tiles = _headlines(settings, results.where(day=settings.days[0], cars=max(settings.fleets)))
-    page.tiles(tiles)
+def write(page: Report, settings: Settings, inputs: Inputs, results: Results) -> None:
+    page.heading("How to read the charts and tables")
     page.text(
-        "C charges only, and CD also discharges. F is at any rate, and C at the full rate or none. "
-        "Flattening is judged by the load's standard deviation in kW, and the prices by what the "
-        "cars add to the cost. In brackets is the most that a plan may have missed of the "
-        "gain over plug-and-charge, by the proven bound."
+        f"The modes are named as in {PAPER}. Before the dash, C charges only and CD also "
+        "discharges (V2G). After it, F is at any rate and C at the full rate or none. Flattening "
+        "is judged by the load's standard deviation in kW, and the prices by what the cars add to "
+        "the day's cost."
+    )
+    page.text(
+        "Our GA (genetic algorithm) is islecharge's planner; the other solvers are the paper's. No "
+        "plan can beat the bound. In brackets is the most that a plan may therefore have missed of "
+        "the gain over plug-and-charge."
     )
     for day, cars in product(some_days(settings.days), sorted(settings.fleets, reverse=True)):
         rows = results.where(day=day, cars=cars)
@@ -51,7 +56,13 @@ def write(page: Report, settings: Settings, inputs: Inputs, results: Results) ->
         )
         _chart(page, settings, inputs, rows.where(seed=0), cars)
         _table(page, settings, rows, paper=inputs.synthetic and cars == 1)
-    page.heading("Time")
+    page.heading("The solvers")
+    largest = results.where(cars=max(settings.fleets))
+    page.bullets(
+        f"In the largest fleet, {SOLVERS[solver]} misses at most "
+        f"{max(largest.where(solver=solver).values('gain_missed')):z.2%} of the gain."
+        for solver in settings.solvers
+    )
     page.table(
         ["Mean CPU time of a run (s)", *(SOLVERS[solver] for solver in settings.solvers)],
         (
@@ -67,21 +78,6 @@ def write(page: Report, settings: Settings, inputs: Inputs, results: Results) ->
     )
     if inputs.synthetic:
         _beside_the_paper(page, results.where(cars=100, mode="CD-F", solver="hybrid"))
-    return [f"{value} {label}" for value, label in tiles]
-
-
-def _column(objective: str) -> str:
-    return "deviation_kw" if objective == "flatten" else "fleet_cost"
-
-
-def _headlines(settings: Settings, rows: Results) -> list[tuple[str, str]]:
-    return [
-        (
-            f"{max(rows.where(solver=solver).values('gain_missed')):z.2%}",
-            f"of the gain at most is missed by {SOLVERS[solver]}, in a fleet of {rows[0]['cars']}",
-        )
-        for solver in settings.solvers
-    ]
 
 
 def _chart(page: Report, settings: Settings, inputs: Inputs, rows: Results, cars: int) -> None:
@@ -108,7 +104,7 @@ def _chart(page: Report, settings: Settings, inputs: Inputs, rows: Results, cars
 def _table(page: Report, settings: Settings, rows: Results, *, paper: bool) -> None:
     table = []
     for objective, mode in product(settings.objectives, settings.modes):
-        same, column = rows.where(objective=objective, mode=mode), _column(objective)
+        same, column = rows.where(objective=objective, mode=mode), measure_of(objective)
         cells = [f"{objective}, {mode}", same.where(solver=BASELINE).shown(column, ",.2f")]
         for solver in settings.solvers:
             own = same.where(solver=solver)
@@ -129,7 +125,7 @@ def _beside_the_paper(page: Report, hybrid: Results) -> None:
             rows, (found, optimum, seconds) = hybrid.where(objective=objective), FLEET[objective]
             # The paper's costs count a quarter hour as an hour.
             scale = 1 if objective == "flatten" else 4
-            ours = rows.mean(_column(objective)) - rows.mean("bound")
+            ours = rows.mean(measure_of(objective)) - rows.mean("bound")
             table.append(
                 [
                     objective,

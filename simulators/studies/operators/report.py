@@ -4,9 +4,10 @@ import numpy as np
 import plotly.graph_objects as go
 
 from simulators.report import COLOURS, Report
-from simulators.studies.base import Horizon, gain_missed
+from simulators.studies.base import Horizon
 from simulators.studies.inputs import Inputs
-from simulators.studies.operators.runs import CHOICES, Settings
+from simulators.studies.operators.answer import by_operator
+from simulators.studies.operators.runs import Settings
 from simulators.studies.results import BLUE, DARK, ORANGE, Panels, Results, see_through, some_days
 
 PAPER = (
@@ -18,6 +19,12 @@ WINNERS = {
     "selection": "stochastic uniform",
     "mutation": "adaptive feasible",
     "crossover": "scattered",
+}
+MEANINGS = {
+    "scaling": "How a plan's cost is turned into its chance of becoming a parent.",
+    "selection": "How parents are drawn, given those chances.",
+    "mutation": "How a plan is changed at random.",
+    "crossover": "How two parents' plans are mixed into a new one.",
 }
 DIFFERENCES = (
     "The paper gives no fleet, prices, population or costs, only a winner of each comparison. It "
@@ -31,69 +38,34 @@ DIFFERENCES = (
 )
 
 
-def write(page: Report, settings: Settings, inputs: Inputs, results: Results) -> list[str]:
-    lines = []
+def write(page: Report, settings: Settings, inputs: Inputs, results: Results) -> None:
     for day in some_days(settings.days):
-        if len(settings.days) > 1:
-            page.heading(f"Day: {day}")
-        lines += _day(page, settings, inputs, results.where(day=day))
+        suffix = f": {day}" * (len(settings.days) > 1)
+        _day(page, settings, inputs, results.where(day=day), suffix)
     page.heading("Where we differ from the paper, and why")
+    page.text(f"The study follows {PAPER}.")
     page.bullets(DIFFERENCES)
-    return lines
 
 
-def _day(page: Report, settings: Settings, inputs: Inputs, results: Results) -> list[str]:
-    base, first = settings.base.model_dump(), results[0]
-    runs = {
-        kind: {name: results.where(**base | {kind: name}) for name in names}
-        for kind, names in CHOICES.items()
-    }
-    kind, name = min(
-        ((kind, name) for kind in runs for name in runs[kind]),
-        key=lambda pair: _median(runs[pair[0]][pair[1]], "cost"),
-    )
-    missed = gain_missed(first["our_cost"], first["bound"], first["plug_and_charge_cost"])
-    tiles = [
-        (f"{first['bound']:z,.2f}", "is the least that charging can cost"),
-        (
-            f"{_median(results.where(**base), 'gain_missed'):.0%}",
-            "of the gain is missed by the base GA",
-        ),
-        (
-            f"{_median(runs[kind][name], 'gain_missed'):.0%}",
-            f"is missed at best, with {name} {kind}",
-        ),
-        (f"{missed:z.2%}", "is missed by our GA"),
-    ]
-    page.tiles(tiles)
-    chosen = ", ".join(f"{name} {kind}" for kind, name in base.items())
-    page.text(
-        f"{settings.fleet} cars with V2G cost {first['plug_and_charge_cost']:,.2f} on "
-        "plug-and-charge; the gain is what lies between that and the optimum. The base GA uses "
-        f"{chosen}, and one operator is changed at a time."
-    )
-    for kind, named in runs.items():
-        page.heading(kind.capitalize())
+def _day(page: Report, settings: Settings, inputs: Inputs, results: Results, suffix: str) -> None:
+    for kind, named in by_operator(settings, results).items():
+        page.heading(kind.capitalize() + suffix)
+        page.text(MEANINGS[kind])
         page.chart(
-            _convergence(named, first["bound"]),
+            _convergence(named, results[0]["bound"]),
             "The median over seeds, in a band from the 10th to the 90th percentile.",
         )
         _ranking(page, kind, named)
-    page.heading("The plans")
+    page.heading("The plans" + suffix)
     clock, best = (
         Horizon(inputs.start_h(settings.start_hour)),
         min(results, key=lambda row: row["cost"]),
     )
     panels = Panels(["The fleet's power (kW)", "Price per kWh"], 2, "")
     panels.steps(0, "The best run above", clock, best["power_kw"], ORANGE)
-    panels.steps(0, "Our GA", clock, best["our_power_kw"], BLUE)
+    panels.steps(0, "islecharge's planner", clock, best["our_power_kw"], BLUE)
     panels.steps(1, "", clock, clock.of_day(settings.price_per_kwh), DARK)
     page.chart(panels.figure)
-    return [f"{value} {label}" for value, label in tiles]
-
-
-def _median(rows: Results, column: str) -> float:
-    return float(np.median(rows.values(column)))
 
 
 def _convergence(named: dict[str, Results], optimum: float) -> go.Figure:
@@ -115,15 +87,15 @@ def _convergence(named: dict[str, Results], optimum: float) -> go.Figure:
 
 def _ranking(page: Report, kind: str, named: dict[str, Results]) -> None:
     table = []
-    for name, rows in sorted(named.items(), key=lambda item: _median(item[1], "cost")):
+    for name, rows in sorted(named.items(), key=lambda item: item[1].median("cost")):
         low, high = np.percentile(rows.values("gain_missed"), [10, 90])
         table.append(
             [
                 name,
-                f"{_median(rows, 'cost'):z,.2f}",
-                f"{_median(rows, 'gain_missed'):.1%}",
+                f"{rows.median('cost'):z,.2f}",
+                f"{rows.median('gain_missed'):.1%}",
                 f"{low:.1%} to {high:.1%}",
                 "its winner" * (WINNERS[kind] == name),
             ]
         )
-    page.table([kind.capitalize(), "Median cost", "Gain missed", "10th to 90th", "Paper"], table)
+    page.table([kind.capitalize(), "Median cost", "Saving missed", "10th to 90th", "Paper"], table)

@@ -10,6 +10,7 @@ from optimizer.papers.fronts import memberships
 from simulators.report import GREY, Report
 from simulators.studies.base import Row
 from simulators.studies.inputs import Inputs
+from simulators.studies.pareto.answer import best_front
 from simulators.studies.pareto.runs import Settings
 from simulators.studies.results import (
     BLUE,
@@ -36,8 +37,6 @@ COMPROMISES = (
     (25_297.04, 2925.31),
     (25_265.53, 2947.30),
 )
-MOST_KG_PER_KWH = 1.5
-"""More than any real plant emits."""
 DIFFERENCES = (
     "The paper's network, demand, trips and costs are in a supplement that we lack. "
     "Only the emission curves, the counts and the sizes are the paper's, so the two fronts "
@@ -64,36 +63,28 @@ def objective_line(row: Row) -> str:
 def write(page: Report, settings: Settings, inputs: Inputs, results: Results) -> list[str]:
     lines = []
     for day in some_days(settings.days):
-        if len(settings.days) > 1:
-            page.heading(f"Day: {day}")
-        lines += _day(page, settings, inputs, results.where(day=day))
+        suffix = f": {day}" * (len(settings.days) > 1)
+        lines += _day(page, settings, inputs, results.where(day=day), suffix)
     if inputs.synthetic:
         _beside_the_paper(page)
     return lines
 
 
-def _day(page: Report, settings: Settings, inputs: Inputs, results: Results) -> list[str]:
-    trials = results.where(method="NSGA-II")
-    seed = max(trials, key=lambda row: row["hypervolume"])["seed"]
-    front, seeds = trials.where(seed=seed), results.where(method="weighted sum", seed=seed)
+def _day(
+    page: Report, settings: Settings, inputs: Inputs, results: Results, suffix: str
+) -> list[str]:
+    trials, front = results.where(method="NSGA-II"), best_front(results)
     cheapest, cleanest, (best,) = front[0], front[-1], front.where(rank=1)
-    saved_t, extra = cheapest["co2_t"] - best["co2_t"], best["cost"] - cheapest["cost"]
-    tiles = [
-        (f"{best['cost']:,.0f}", f"is the compromise's cost, {extra:,.0f} above the least"),
-        (f"{best['co2_t']:,.4g} t", f"is its CO2, {saved_t:,.4g} t below the cheapest plan's"),
-        (
-            f"{best['hypervolume']:.3f}",
-            f"is the hypervolume; the seeds had {seeds[0]['hypervolume']:.3f}",
-        ),
-        (f"{best['cpu_s']:.1f} s", "of CPU made this front" + " (paper: 779 s)" * inputs.synthetic),
-    ]
-    page.tiles(tiles)
-    if best["feeder_excess_pu"]:
-        page.text("No plan was found that keeps the feeder's limits. These break them least.")
-    page.heading("The front")
+    seed = best["seed"]
+    page.heading("Every trade between cost and CO2" + suffix)
     page.chart(
-        _front_chart(front, seeds, best),
-        "Each point is a whole day's plan for every car, store and source.",
+        _front_chart(front, results.where(method="weighted sum", seed=seed), best),
+        "Each point is a whole day's plan for every car, store and source. Together they are the "
+        "front: the plans that no other beats on both counts.",
+    )
+    page.text(
+        "The compromise has the highest membership, a score that counts equally how near a plan "
+        "is to the least cost and to the least CO2."
     )
     page.table(
         [
@@ -122,28 +113,23 @@ def _day(page: Report, settings: Settings, inputs: Inputs, results: Results) -> 
             ]
         ),
     )
-    if inputs.synthetic:
-        page.text(
-            "The paper's best compromise costs {:,.0f} and emits {:,.0f} t.".format(*COMPROMISES[0])
-        )
-    page.heading("The compromise in the daemon")
+    page.heading("The compromise in the daemon" + suffix)
     page.text(
         "The compromise is the cheapest plan once each kg of CO2 has a price, which is the front's "
         "slope there. This line, under [planner] in site.toml, gives the daemon that price. Its "
         "prices must be in the same money as this study's, and it counts CO2 from its [[gensets]]."
     )
     page.bullets([objective_line(best)])
-    kg_per_kwh = best["co2_t"] * 1000 / max(sum(best["source_kwh"]), 1)
-    doubt = (
-        f"These sources emit {kg_per_kwh:.1f} kg a kWh, unlike real plant; put in your own first."
-    )
-    doubts = [doubt] * (kg_per_kwh > MOST_KG_PER_KWH)
-    for text in doubts:
-        page.text(text)
-    page.heading("Who supplies what")
+    page.heading("Who supplies what" + suffix)
     plans = {"Cheapest": cheapest, "Compromise": best, "Cleanest": cleanest}
     _schedules(page, settings, inputs, plans)
-    page.heading("Hypervolume")
+    page.heading("How well the search did" + suffix)
+    page.text(
+        f"NSGA-II, a genetic search, made this front in {best['cpu_s']:.1f} s of CPU, starting "
+        "from plans for a few fixed prices of CO2 (the seeds)."
+        + " The paper's took 779 s."
+        * inputs.synthetic
+    )
     figure = go.Figure(layout={"height": 300, "showlegend": False})
     for trial in trials.where(rank=1):
         colour = BLUE if trial["seed"] == seed else GREY
@@ -157,15 +143,16 @@ def _day(page: Report, settings: Settings, inputs: Inputs, results: Results) -> 
         "The front above is the best generation of the trial in blue.",
     )
     return [
-        f"Compromise on {best['day']}: cost {best['cost']:,.0f} and {best['co2_t']:,.1f} t of CO2.",
-        "For the daemon, under [planner] in site.toml (co2 is a price for each kg):",
+        f"For the daemon, from the day {best['day']}, under [planner] in site.toml (co2 is a price "
+        "for each kg):",
         objective_line(best),
-        *doubts,
     ]
 
 
 def _front_chart(front: Results, seeds: Results, best: Row) -> go.Figure:
-    figure = go.Figure(layout={"height": 440, "xaxis_title": "Cost", "yaxis_title": "CO2 (t)"})
+    figure = go.Figure(
+        layout={"height": 440, "xaxis_title": "Cost a day", "yaxis_title": "CO2 (t)"}
+    )
     marks = {
         "NSGA-II": (front, {"size": 8, "color": BLUE}),
         "Weighted sums, the seeds": (seeds, {"size": 15, "color": DARK, "symbol": "circle-open"}),
@@ -174,6 +161,13 @@ def _front_chart(front: Results, seeds: Results, best: Row) -> go.Figure:
     for name, (rows, marker) in marks.items():
         x, y = rows.values("cost"), rows.values("co2_t")
         figure.add_scatter(x=x, y=y, name=name, mode="markers", marker=marker)
+    figure.add_scatter(
+        x=[best["plug_and_charge_cost"]],
+        y=[best["plug_and_charge_co2_t"]],
+        name="Plug-and-charge",
+        mode="markers",
+        marker={"size": 12, "color": DARK, "symbol": "x"},
+    )
     return figure.update_xaxes(tickformat=",")
 
 
@@ -203,7 +197,10 @@ def _schedules(page: Report, settings: Settings, inputs: Inputs, plans: dict[str
 
 def _beside_the_paper(page: Report) -> None:
     page.heading("The paper's own choice")
-    page.text("Our fuzzy choice, given the paper's five solutions and the limits in its Table 1.")
+    page.text(
+        f"The study follows {PAPER}. Here is our ranking of its five best solutions, given the "
+        "limits in its Table 1."
+    )
     shares = memberships(np.array(COMPROMISES), *LIMITS)
     ranks = (-shares).argsort().argsort() + 1
     page.table(

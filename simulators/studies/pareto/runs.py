@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
+import optimizer
 from gateway.settings.feeder import FeederSettings
 from gateway.settings.fields import Name, NonNegative, Number, Section, Share
 from optimizer import Problem, Vehicle
@@ -166,9 +167,10 @@ class Settings(StudySettings):
             best = population if history[-1] == max(history) else best
         before = {"method": "weighted sum", "hypervolume": history[0]}
         after = {"method": "NSGA-II", "hypervolume": max(history), "history": history}
+        baseline = _plug_and_charge(market)
         return [
-            *(before | row for row in self._rows(market, seeds)),
-            *(after | row for row in self._rows(market, best)),
+            *(before | row | baseline for row in self._rows(market, seeds)),
+            *(after | row | baseline for row in self._rows(market, best)),
         ]
 
     def _rows(self, market: Market, population: fronts.Population) -> list[Row]:
@@ -204,6 +206,17 @@ class Settings(StudySettings):
             }
             for member in range(len(genes))
         ]
+
+
+def _plug_and_charge(market: Market) -> Row:
+    """The stores stand idle, and the sources are dispatched for the least cost."""
+    genes = np.append(optimizer.plug_and_charge(market.problem), 0.0)[None]
+    ((cost, co2_kg),), (excess,) = market.judge(genes)
+    return {
+        "plug_and_charge_cost": cost,
+        "plug_and_charge_co2_t": co2_kg / 1000,
+        "plug_and_charge_feeder_excess_pu": excess,
+    }
 
 
 def coverage(front: Floats, seeds: Floats) -> float:
