@@ -41,11 +41,11 @@ def is_running_total(
     if (
         (named and len(rises) >= 2)
         or (measured and times_s[-1] - times_s[0] > LONGEST_RISE_S)
-        or (not by_interval and as_energy and len(rises) >= 5 and not plain_load)
-        or (not by_interval and measured and roleless)
+        or (not by_interval and as_energy and len(rises) >= 5 and (measured or not plain_load))
+        or (not by_interval and measured and (roleless or says(name, vocabulary.TOTAL)))
     ):
         return True
-    rising = len(rises) >= (2 if as_energy else 11) and not by_interval
+    rising = len(rises) >= (2 if as_energy else 5 if roleless else 11) and not by_interval
     if rising or (named and as_energy and np.ptp(values) > 0):
         option = hints.option("unit", f"{unit.name if unit else 'kWh'}-total")
         table.note(

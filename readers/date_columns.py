@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 from readers import dates, vocabulary
 from readers.cells import Cells
 from readers.names import same, says, words
 from readers.table import Column, Table
+from readers.zones import cell_zone, zones_in
 
 STAMP = re.compile(r"(?:[1-3]\d{9}(?:\d{3}){0,3}|[3-6]\d{4})(?:[.,]\d+)?")  # Unix or spreadsheet
 COMMON_YEAR, LEAP_YEAR = 2023, 2024  # for dates that name none
 _CLOCK = re.compile(r"\d\d?[:h]\d\d(?!m).*|\d\d? ?[ap]\.?m\.?", re.IGNORECASE)
 _INTERVAL = re.compile(r"(\d\d?:\d\d)( ?)[-–]\2(\d\d?:\d\d)")
+_NO_FRACTION = re.compile(r"[.,]0+$")
 _ASIDES = {"of", "the", "number", "no", "utc", "lst", "local", "ending", "beginning"}
 
 
@@ -29,10 +32,19 @@ def find_dates(table: Table) -> None:
     days = [column for column in table.columns if column.dated]
     for day in filter(is_bare_date, days):
         _join_clocks(table, day, alone=len(days) == 1)
+    _join_zones(table)
+
+
+def _clocks(column: Column) -> list[dates.Clock | None]:
+    return [dates.read_clock(parts[1]) for parts in map(dates.split, column.sample) if parts]
+
+
+def has_zone(column: Column) -> bool:
+    return any(clock and clock.zone for clock in _clocks(column))
 
 
 def is_bare_date(column: Column) -> bool:
-    clocks = [dates.read_clock(parts[1]) for parts in map(dates.split, column.sample) if parts]
+    clocks = _clocks(column)
     return bool(clocks) and all(clock and not clock.seconds for clock in clocks)
 
 
@@ -59,16 +71,16 @@ def _join_date_parts(table: Table) -> None:
     if not (parts := {part: table.columns[place] for part, place in places.items()}):
         return
     if "day" in parts and "month" in parts:
-        months, days = parts["month"].cells, parts["day"].cells
+        months, days = _whole(parts["month"]), _whole(parts["day"])
         year = COMMON_YEAR
         if any((dates.month_of(m), d) == (2, "29") for m, d in zip(months, days, strict=True)):
             year = LEAP_YEAR
-        years = parts["year"].cells if "year" in parts else [str(year)] * len(days)
+        years = _whole(parts["year"]) if "year" in parts else [str(year)] * len(days)
         cells = map(dates.from_parts, years, months, days)
         if "year" not in parts:
             table.note(f"the dates name no year, and were put in {year}")
     else:
-        cells = map(dates.from_day_of_year, parts["year"].cells, parts["day of the year"].cells)
+        cells = map(dates.from_day_of_year, _whole(parts["year"]), _whole(parts["day of the year"]))
     name = " + ".join(column.name for column in parts.values())
     joined = Column(name, Cells(cells), dated=True, yearless="year" not in parts)
     table.columns[min(places.values())] = joined
@@ -95,7 +107,7 @@ def _join_clocks(table: Table, day: Column, alone: bool) -> None:
             texts = (label[1] if (label := _INTERVAL.fullmatch(cell)) else "" for cell in texts)
     elif hours:
         used = hours[:1] + minutes[:1]
-        found = {int(cell) for cell in set(hours[0].cells) if _is_small(cell)}
+        found = {int(cell) for cell in set(_whole(hours[0])) if _is_small(cell)}
         from_start = 24 in found and 0 not in found and not minutes  # markets count hours from 1
         if from_start:
             table.note(f"{hours[0].name!r} counts from 1 to 24, so hour 1 was read as 00:00")
@@ -113,6 +125,23 @@ def _join_clocks(table: Table, day: Column, alone: bool) -> None:
     table.columns = [column for column in table.columns if column not in used]
 
 
+def _join_zones(table: Table) -> None:
+    """A time takes its zone from the nearest column of zones, looking to its right first."""
+    named = [column for column in table.columns if says(column.name, vocabulary.ZONE)]
+    zones = [c for c in named if c.sample and all(cell_zone(cell, None) for cell in c.sample)]
+    for place, column in enumerate(table.columns):
+        timed = column.dated and _clocks(column) and not is_bare_date(column)
+        if not zones or not timed or has_zone(column) or zones_in(column.name, None):
+            continue
+        own = next((other for other in table.columns[place:] if other in zones), zones[-1])
+        cells = Cells(
+            f"{at} {zone}".strip() for at, zone in zip(column.cells, own.cells, strict=True)
+        )
+        table.columns[place] = replace(column, cells=cells)
+        table.note(f"the zone of {column.name!r} was taken from {own.name!r}")
+    table.columns = [column for column in table.columns if column not in zones]
+
+
 def _joined(day: Column, clocks: Iterable[str]) -> Cells:
     days = map(lru_cache(maxsize=64)(dates.split), day.cells)
     return Cells(
@@ -122,7 +151,7 @@ def _joined(day: Column, clocks: Iterable[str]) -> Cells:
 
 
 def _counted_clocks(hours: Column, minutes: Column | None, from_one: bool) -> Iterator[str]:
-    pairs = zip(hours.cells, minutes.cells if minutes else "0" * len(hours.cells), strict=True)
+    pairs = zip(_whole(hours), _whole(minutes) if minutes else "0" * len(hours.cells), strict=True)
     for hour, minute in pairs:
         readable = _is_small(hour) and _is_small(minute)
         yield f"{int(hour) - from_one}:{int(minute):02}" if readable else ""
@@ -132,7 +161,13 @@ def _counts(column: Column, part: str) -> bool:
     named = _part(column.name) == part or (
         part == "hour" and says(column.name, vocabulary.DATE_PARTS[part])
     )
-    return named and 2 * sum(map(_is_small, column.sample)) > len(column.sample)
+    small = (_is_small(_NO_FRACTION.sub("", cell)) for cell in column.sample)
+    return named and 2 * sum(small) > len(column.sample)
+
+
+def _whole(column: Column) -> Cells:
+    """A column of whole numbers that has passed through pandas may hold 14.0."""
+    return Cells(_NO_FRACTION.sub("", cell) for cell in column.cells)
 
 
 def _is_small(cell: str) -> bool:

@@ -3,6 +3,7 @@
 Each series becomes a column of its own, so that it is chosen by name as any other is.
 """
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -37,7 +38,7 @@ def widened(table: Table, clock: Column, hints: Hints) -> Table:
     if not keys and not units:
         return table
     values = [column for column in values if not is_other_quantity(column.name)] or values
-    values = [c for c in values if says(c.name, vocabulary.GENERIC_VALUE)] or values
+    values = [column for column in values if _is_quantity(column)] or values
     series = [
         _series(column, keys, units, rows)
         for rows in _rows_of_each(groups)
@@ -55,10 +56,15 @@ def _holds_units(column: Column) -> bool:
     return says(column.name, vocabulary.UNIT) or 2 * found > len(column.sample)
 
 
+def _is_quantity(column: Column) -> bool:
+    kinds = (vocabulary.GENERIC_VALUE, vocabulary.DEMAND, vocabulary.PV, vocabulary.POWER)
+    return bool(unit_of(column.name)) or any(says(column.name, known) for known in kinds)
+
+
 def _is_named_key(column: Column) -> bool:
     if unit_of(column.name) or says(column.name, vocabulary.STATUS):
         return False
-    return says(column.name, vocabulary.SERIES_KEY) or bool(words(column.name) & {"id", "name"})
+    return says(column.name, vocabulary.SERIES_KEY) or says(column.name, vocabulary.OWNER)
 
 
 def _is_label(column: Column) -> bool:
@@ -66,8 +72,17 @@ def _is_label(column: Column) -> bool:
         return False  # a state may be a number for one sensor and a word for the next
     if not is_numeric(column):
         return True
-    whole = all(map(str.isdecimal, column.sample))
-    return whole and _is_named_key(column) and 2 * len(set(column.sample)) <= len(column.sample)
+    # Meters may go by number. But "Meter 1" holds values, and values are not shared out evenly.
+    counts = Counter(column.sample).values()
+    even = 2 * len(counts) <= len(column.sample) and 3 * min(counts) >= max(counts)
+    return (
+        even
+        and all(map(str.isdecimal, column.sample))
+        and all(
+            says(word, vocabulary.SERIES_KEY) or says(word, vocabulary.OWNER)
+            for word in words(column.name)
+        )
+    )
 
 
 def _keys(
@@ -125,8 +140,8 @@ def _separates(column: Column, times_s: Floats, values: Floats, groups: Codes, f
     changes, steps_s = together & (np.diff(finer[merged]) != 0), np.diff(times_s[merged])
     if (changes & (steps_s == 0)).sum() > len(rows) / 5:  # they share their times
         return True
-    if says(column.name, vocabulary.STATUS) or changes.sum() <= max(len(rows) / 20, 1):
-        return False
+    if says(column.name, vocabulary.STATUS) or changes.sum() <= finer.max():
+        return False  # labels that follow one another, as when a meter is replaced
     if _is_named_key(column):
         return True
     # Two series shuffled together make a saw; one series with remarks is as smooth either way.

@@ -42,6 +42,7 @@ _OTHER_UNIT = re.compile(
 def _word_list(name: str) -> tuple[str, ...]:
     name = re.sub(r"\.last\b", "", name[:500])  # Grafana's suffix, and not the German for load
     name = re.sub(r"(?<=[a-z]{2})(?=[kMG]?Wh?\b|[A-Z][a-z]|ID\b)", " ", name)
+    name = re.sub(r"(?<=UTC)(?=[A-Z][a-z])", " ", name)
     name = plain(name).replace("φ/β", "φβ")
     name = re.sub(r"(?<![^\W_])(plug(?=.(?:in|out))|[kmg](?=.wh?\b))[-_ ]", r"\1", name)
     name = re.sub(r"(?<=w)[·⋅*. -](?=h\b)|(?<=вт)\W(?=ч|год)|(?<=watt)\W(?=hour)", "", name)
@@ -75,4 +76,6 @@ def has_other_unit(name: str) -> bool:
 
 
 def is_other_quantity(name: str) -> bool:
-    return has_other_unit(name) or (not unit_of(name) and says(name, vocabulary.NOT_POWER))
+    if unit_of(name) or has_other_unit(name):
+        return has_other_unit(name)
+    return says(name, vocabulary.NOT_POWER) and not {"current", "power"} <= words(name)

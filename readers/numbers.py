@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from readers.cells import batches
 from readers.hints import DecimalMark, Hints
-from readers.names import UNITS, Unit
+from readers.names import UNITS, Unit, unit_of
 from readers.preamble import titled_decimal
 from readers.table import Column, Table
 
@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 
 MISSING = {"", "-", "--", "–", "—", "na", "n/a", "n/e", "nan", "null", "none", "nd", "#n/a"}
 MISSING |= {"unknown", "unavailable"}  # Home Assistant's
-_SPACING = str.maketrans(dict.fromkeys(" \xa0\u202f\u2009'’") | {"−": "-"})
+_SPACING = str.maketrans(dict.fromkeys(" \xa0\u202f\u2009'’") | {"−": "-", "．": "."})
 _SUFFIX = re.compile(r"(?<=\d)[kmg]?wh?$", re.IGNORECASE)
 _FORM = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[G]\d{3})+)(?:[P]\d*)?|[P]\d+)(?:[eE][-+]?\d+)?"
 _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
@@ -91,7 +91,14 @@ def _likely_mark(table: Table, column: Column, hints: Hints) -> DecimalMark:
     hundreds = any(re.fullmatch(r"-?\d{3}", cell) for cell in column.cells)
     if hundreds and table.separator == ",":
         return "point"
-    if not hundreds and (written == "comma") == (table.separator == ";"):
+    unit = unit_of(column.name)
+    fine = unit is not None and unit.kilo < 1  # thousandths of a watt are seldom logged
+    if not hundreds and not fine and (written == "comma") == (table.separator == ";"):
+        other = hints.option("decimal", "point" if written == "comma" else "comma")
+        table.note(
+            f"the mark in {column.cells[row]!r} was read as a decimal mark; "
+            f"if it groups thousands, give {other}"
+        )
         return written
     raise table.fault(
         f"the mark in {column.cells[row]!r} could be a decimal mark or group thousands; "

@@ -1,7 +1,8 @@
 """What a header, or the title above it, says of zones, intervals, units and an array's size."""
 
 import re
-from datetime import timedelta, timezone, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
+from itertools import islice
 
 from readers import dates, vocabulary
 from readers.hints import DecimalMark
@@ -12,6 +13,8 @@ from readers.zones import zones_in
 
 # The zone of one instant, such as when the file was made, says nothing of the rows.
 _INSTANT = re.compile(r"(?<![-+\d:])\d\d?:\d\d(?::\d\d)?(?:\.\d+)?(?: ?[AP]M)? ?\(?[A-Z]\S*")
+# Elsewhere, EST may be a feeder and AST a company.
+_ABOUT_TIME = re.compile(r"time|zone|\btz\b|zeit|heure|hora|date|utc|gmt|[ce]es?t|\w/[a-z]", re.I)
 _OFFSET = re.compile(
     r"^(?:time ?zone|tz|utc.offset)(?P<seconds>.seconds)?(?: \(h\w*\))?[:=, ]+"
     r"(?P<sign>[-+]?)(?P<number>\d{1,5}(?:\.\d+)?)(?::(?P<minutes>[0-5]\d))?$",
@@ -47,8 +50,12 @@ def stated_zone(table: Table, column: Column, own: tzinfo | None) -> tzinfo | No
         if found := zones_in(text, own):
             return found[0]
     found = _title_zones(table.title, own)
+    local = [c for c in table.columns if c.dated and says(c.name, vocabulary.LOCAL)]
     if says(column.name, vocabulary.LOCAL):
         found = [zone for zone in found if zone.utcoffset(None) != timedelta()]
+    elif local and not found and local[0].sample != column.sample:
+        table.note(f"{column.name!r} was read as UTC, since it stands beside {local[0].name!r}")
+        return UTC
     places = [zone for zone in found if "/" in str(zone)]  # as in "Europe/Athens (UTC+2)"
     if len(places) == 1 and not any(zone.utcoffset(None) == timedelta() for zone in found):
         found = places
@@ -65,7 +72,8 @@ def _title_zones(title: str, own: tzinfo | None) -> list[tzinfo]:
         hours += int(match["minutes"] or 0) / 60
         if hours <= 14:
             return [timezone(timedelta(hours=-hours if match["sign"] == "-" else hours))]
-    return zones_in(_INSTANT.sub("", title), own)
+    lines = filter(_ABOUT_TIME.search, _INSTANT.sub("", title).splitlines())
+    return zones_in("\n".join(lines), own)
 
 
 def in_standard_time(table: Table, column: Column) -> bool:
@@ -81,7 +89,16 @@ def marks_the_end(table: Table, column: Column) -> bool:
     if says(column.name, vocabulary.ARRIVAL):
         return False
     named = says(column.name, vocabulary.DEPARTURE) or "he" in words(column.name)
-    return named or bool(_ENDING.search(plain(f"{column.name}\n{table.title}")))
+    return (
+        named or _runs_to_24(column) or bool(_ENDING.search(plain(f"{column.name}\n{table.title}")))
+    )
+
+
+def _runs_to_24(column: Column) -> bool:
+    """A day that runs from 00:15 to 24:00 is labelled by the ends of its steps."""
+    parts = filter(None, map(dates.split, islice(column.cells, 1500)))
+    seconds = [clock.seconds for _, text in parts if (clock := dates.read_clock(text))]
+    return 86400 in seconds and 0 not in seconds and seconds[0] < 86400
 
 
 def array_kwp(table: Table, column: Column) -> float | None:

@@ -2,15 +2,16 @@
 
 import re
 
-from readers import columns, dates, vocabulary
-from readers.date_columns import is_bare_date
+from readers import columns, vocabulary
+from readers.date_columns import has_zone, is_bare_date
 from readers.hints import Hints, Role
 from readers.long_format import widened
-from readers.names import is_other_quantity, says, unit_of, words
+from readers.names import has_other_unit, is_other_quantity, says, unit_of, words
 from readers.numbers import is_numeric
 from readers.preamble import stated_zone
 from readers.table import Column, Table
 
+_EXTREMES = {"max", "maximum", "peak", "min", "minimum"}
 _PV_MODEL = re.compile(r"pvwatts|renewables\.ninja solar", re.IGNORECASE)
 
 
@@ -24,17 +25,12 @@ def time_column(table: Table, hints: Hints) -> Column:
     found = [column for column in found if not is_bare_date(column)] or found
     found = [column for column in found if "utc" in words(column.name)] or found
     found = columns.named(found, "arrival") or found
-    zoned = [column for column in found if _has_zone(table, column)]
+    zoned = [
+        column for column in found if has_zone(column) or stated_zone(table.part(), column, None)
+    ]
     if len(zoned) > 1:
         zoned = [column for column in zoned if not says(column.name, vocabulary.LOCAL)] or zoned
     return columns.choose(table, "time", zoned or found, hints)
-
-
-def _has_zone(table: Table, column: Column) -> bool:
-    clocks = (dates.read_clock(parts[1]) for parts in map(dates.split, column.sample) if parts)
-    return any(clock and clock.zone for clock in clocks) or bool(
-        stated_zone(table.part(), column, None)
-    )
 
 
 def is_pvgis(table: Table) -> bool:
@@ -47,7 +43,9 @@ def power_columns(table: Table) -> list[Column]:
     """Not temperatures, angles and the like. A nameless first column is a row number."""
     numeric = [column for column in table.columns if is_numeric(column) and column.sample]
     likely = [column for column in numeric if not is_other_quantity(column.name)]
-    return [column for column in likely if column.name != "column 1"] or likely
+    likely = [column for column in likely if column.name != "column 1"] or likely
+    # Where there is nothing else, "current load" is no current.
+    return likely or columns.named([c for c in numeric if not has_other_unit(c.name)], "demand")
 
 
 def pv_columns(table: Table) -> list[Column]:
@@ -79,11 +77,17 @@ def power_column(table: Table, role: Role, hints: Hints) -> Column:
     with_unit = [column for column in fitting if unit_of(column.name)]
     found = (pv if role == "pv" else demand) or with_unit or columns.named(fitting, "power")
     found = found or fitting
-    # An inverter reports both sides; the grid sees the AC one. Power is more direct than energy.
-    found = [column for column in found if "dc" not in words(column.name)] or found
-    direct = [column for column in found if (unit := unit_of(column.name)) and not unit.energy]
-    if len(direct) == 1 and not table.split_by and all(unit_of(c.name) for c in found):
-        found = direct
-    if len(found) != 1:
+    if len(best := _most_direct(table, found)) != 1:
         raise columns.undecided(table, role, found)
-    return found[0]
+    if len(found) > 1:
+        table.note(f"of {columns.listed(found)}, {best[0].name!r} was read; --column changes that")
+    return best[0]
+
+
+def _most_direct(table: Table, found: list[Column]) -> list[Column]:
+    """An inverter logs its DC side beside its AC side, and its energy beside its power."""
+    found = [column for column in found if "dc" not in words(column.name)] or found
+    units = [unit_of(column.name) for column in found]
+    if table.split_by or not all(units) or any(words(c.name) & _EXTREMES for c in found):
+        return found
+    return [c for c, unit in zip(found, units, strict=True) if unit and not unit.energy] or found

@@ -15,6 +15,7 @@ from readers.names import has_other_unit, is_other_quantity, same, says, unit_of
 from readers.numbers import MISSING, Floats, is_numeric, read_numbers
 from readers.table import Column, Table
 from readers.times import read_times
+from readers.vocabulary import Vocabulary
 
 FEWEST_ROWS = 3  # to judge a column by its contents
 JUDGED_ROWS = 2000
@@ -100,7 +101,8 @@ def _label(rest: list[Column], role: str) -> Column | None:
     found = [c for c in rest if not unit_of(c.name) and not has_other_unit(c.name)]
     exact = [column for column in found if same(column.name, role)]
     found = [column for column in found if says(column.name, vocabulary.ROLES[role])]
-    asides = (vocabulary.DURATION, vocabulary.STATUS, vocabulary.ENERGY)
+    asides: tuple[Vocabulary, ...] = (vocabulary.DURATION, vocabulary.STATUS, vocabulary.ENERGY)
+    asides += (vocabulary.PLACE,) if role == "driver" else ()
     found = [c for c in found if not any(says(c.name, known) for known in asides)]
     if role == "session":
         found = [column for column in found if "time" not in words(column.name)]
@@ -143,7 +145,7 @@ def _energy(table: Table, hints: Hints, rest: list[Column]) -> dict[str, Column]
             table.note(f"each energy is {end.name!r} less {start.name!r}")
             return {"energy": end, "meter_start": start}
     found = columns.factual(found) or found
-    for total, one, other in permutations([column for column in found if column in values], 3):
+    for total, one, other in permutations([c for c in found if c in values and c in metered], 3):
         if _close(values[total], values[one] + values[other]) and values[one].any():
             table.note(f"{total.name!r} was taken for the energy, being the sum of two others")
             return {"energy": total}

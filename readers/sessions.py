@@ -46,7 +46,7 @@ class Sessions:
     sessions: Sequence[Session]
     columns: dict[str, str]  # role to name
     rows: int
-    mean_kwh: float  # of every row with an energy, complete or not
+    mean_kwh: float  # of every row with an arrival and an energy, complete or not
     without_departure: int
     duplicates: int
     skipped: int
@@ -130,7 +130,9 @@ def sessions_in(table: Table, zone: tzinfo | None, hints: Hints) -> Sessions:
         log,
         {role: column.name for role, column in (chosen | optional).items()},
         rows,
-        float(energy_kwh[(energy_kwh >= 0) & (energy_kwh <= MOST_KWH)].mean()),
+        float(
+            energy_kwh[(energy_kwh >= 0) & (energy_kwh <= MOST_KWH) & ~np.isnan(arrival_s)].mean()
+        ),
         without_departure=table.skipped.get("no departure", (0, 0))[0],
         duplicates=duplicates,
         skipped=table.skipped_rows,
@@ -185,6 +187,8 @@ def _energies(table: Table, chosen: dict[str, Column], hints: Hints) -> Floats:
             f"most of {column.name!r} is over {MOST_USUAL_KWH} kWh; check that it is not a meter's "
             f"running total, and if it is in Wh, {mend}"
         )
+    if (energy_kwh < 0.1).sum() > 0.9 * np.isfinite(energy_kwh).sum():
+        table.note(f"nearly all of {column.name!r} is under 0.1 kWh; check its unit and --decimal")
     return energy_kwh
 
 

@@ -41,7 +41,8 @@ def _holds_sessions(table: Table, zone: ZoneInfo | None, hints: Hints) -> bool:
     energy = any(unit.energy for unit in units) or bool(columns.named(rest, "energy"))
     if len(dated) > 1 and people and energy:
         return True
-    dated = columns.varying([column for column in dated if not is_bare_date(column)] or dated)
+    dated = [column for column in dated if not is_bare_date(column)] or dated
+    dated = columns.varying(dated) if len(dated) > 2 else dated
     if len(dated) < 2:
         length = duration_column(rest)
         return bool(length and energy and (people or len(set(length.sample)) > 2))

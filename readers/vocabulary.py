@@ -41,6 +41,7 @@ DATE_PARTS = {
     "hour": _any_of("hour hours hr hh he heure hora ora ώρα stunde uur timme час 时 時"),
     "minute": _any_of("minute minutes min mn minuto minuut λεπτό минута 分"),
 }
+ZONE = _any_of("zone timezone tz zeitzone fuseau")
 LOCAL = _any_of("local locale lokal* ortszeit τοπική местное")
 
 # Quantities
@@ -64,7 +65,7 @@ EACH_STEP = _any_of("step interval delta difference")
 # A wish, a guess or an aside about a quantity, and not the quantity as it happened.
 HEARSAY = _any_of("""forecast estimated estimate expected requested planned predicted ahead
     stated prévision πρόβλεψη *prognose type category name done export exported price cost meter
-    capacity installed limit""")
+    capacity installed limit demandée richiesta solicitada angefordert* gevraagd*""")
 NOT_POWER = _any_of("""temp *temperatur* t2m wind ws10m humidity irradia* *radiation insolation
     *strahlung rayonnement radiación ακτινοβολία ghi dni dhi gti poa voltage volts *spannung
     tension current amps frequency hz price eur year month day hour minute weekday id index kvar
@@ -89,6 +90,8 @@ STATUS = _any_of("status statut état estado stato quality flag reason tariff ta
 SERIES_KEY = _any_of("""entity sensor meter channel series metric field measurement measurand
     variable parameter signal device item datapoint topic obis tag tagname capteur compteur zähler
     kanal messstelle""")
+# These may say so too, or may be a remark on one series.
+OWNER = _any_of("id name no number site area region zone phase feeder inverter plant")
 GENERIC_VALUE = _any_of("state value val wert valeur valor mean")
 UNIT = _any_of("unit units uom unité einheit unidad unità μονάδα")
 

@@ -79,7 +79,9 @@ def abbreviated(name: str, zone: tzinfo | None) -> tzinfo | None:
 def zones_in(text: str, own: tzinfo | None) -> list[tzinfo]:
     """The different zones that a header or a title mentions, in order."""
     found: list[tzinfo] = []
-    for match in _MENTION.finditer(re.sub(r"(?<=[a-z])(?=U(?:TC|tc))", " ", text)):
+    for match in _MENTION.finditer(
+        re.sub(r"(?<=[a-z])(?=U(?:TC|tc))|(?<=UTC)(?=[A-Z][a-z])", " ", text)
+    ):
         name = match[0].upper()
         if name in REGIONS:
             found.append(ZoneInfo(REGIONS[name]))

@@ -32,6 +32,8 @@ def test_a_meters_register_becomes_power():
         ("Total load (kWh)", 1),
         ("Показания, кВт·ч".replace(",", ""), 1),
         ("value", 1),
+        ("Load (kWh)", 1),
+        ("total_consumption", 1),
     ],
 )
 def test_a_total_is_known_under_any_name_and_unit(tmp_path, name, per_kwh):
@@ -77,7 +79,7 @@ def test_no_load_rises_for_days_whatever_it_is_called(tmp_path):
         ("Meter 1 (kWh)", USED),
         ("kWh", [100 + hour % 24 for hour in range(72)]),
         ("Load (kW)", TOTALS),
-        ("Demand (kWh)", sorted(USED)),
+        ("Demand (kWh)", sorted(USED)[:8]),
     ],
 )
 def test_values_for_each_step_are_left_as_they_are(tmp_path, name, values):

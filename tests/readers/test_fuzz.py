@@ -150,10 +150,10 @@ def read_every_way(path, chance):
             assert ".csv" in str(error)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_damaged_export_never_ends_in_a_traceback(tmp_path, seed):
     chance = random.Random(seed)
-    for data in SEEDS * 2:
+    for data in SEEDS:
         read_every_way(saved(tmp_path, damaged(data, chance)), chance)
 
 

@@ -122,6 +122,8 @@ def test_pvwatts_is_read_for_its_ac_output_in_any_year():
         ("year\tdoy\thour\tkW", "{t:%Y\t%j\t%H}\t{kw}"),
         ("Year Month Day Hour kW", "{t:%Y %m %d %H} {kw}"),
         ("Date,Hour,Minute,kW", "{t:%F,%H,%M},{kw}"),
+        ("time,Time Zone,kW", "{t:%F %R},GMT,{kw}"),
+        ("Year,Month,Day,Hour,kW", "{t.year}.0,{t.month}.0,{t.day}.0,{t.hour}.0,{kw}"),
         ("Date,From,To,kWh", "{t:%F,%R,%H}:59,{kw}"),
         ("time,kW", "{t:%a %b %d %Y %T} GMT+0000 (Coordinated Universal Time),{kw}"),
         ("time,kW", "{t:%a %b %d %T} UTC {t:%Y},{kw}"),
@@ -176,6 +178,8 @@ def test_an_hour_is_labelled_by_its_end_in_the_eias_export():
         ("Time (EST),kW", 5),
         ("Time (Pacific Time),kW", 7),
         ("timeUTC,kW", 0),
+        ("UTCTime,kW", 0),
+        ("Feeder EST\ntime,kW", -3),
         ("Time (local standard time),kW", -2),
         ("period_end,kW", -4),
         ("Interval Ending (UTC),kW", -1),
@@ -252,3 +256,29 @@ def test_days_swapped_with_months_in_a_series_are_noted(tmp_path):
 def test_a_loggers_mark_for_no_value_is_noted(tmp_path):
     series = read_series(saved(tmp_path, hourly("time,kW", [*LOAD, -9999])))
     assert noted(series, "first -9999 on line 10")
+
+
+def test_a_column_of_zones_is_heeded(tmp_path):
+    path = saved(tmp_path, hourly("time,kW,Time Zone", [f"{kw},EDT" for kw in LOAD]))
+    assert first_time(read_series(path, "Europe/Athens")) == START + timedelta(hours=4)
+
+
+def test_a_time_beside_a_local_one_is_utc(tmp_path):
+    text = (SAMPLES / "ninja_pv.csv").read_text().split("\n", 3)[3]
+    assert first_time(read_series(saved(tmp_path, text), "Europe/Athens")) == START
+
+
+def test_a_day_that_runs_to_24_is_labelled_by_its_ends(tmp_path):
+    rows = [f"2024-06-14,{hour + 1:02}:00,{LOAD[hour % 8]}" for hour in range(24)]
+    assert first_time(read_series(saved(tmp_path, "\n".join(["Date,Time,kW", *rows])))) == START
+
+
+def test_an_hour_is_not_taken_for_a_missing_year(tmp_path):
+    rows = [f'"Jun 14, {hour:02}:00",{kw}' for hour, kw in enumerate(LOAD, 1)]
+    with pytest.raises(InputError, match="no rows with a date"):
+        read_series(saved(tmp_path, "\n".join(["time,kW", *rows])))
+
+
+def test_a_meters_whole_values_are_not_taken_for_its_number(tmp_path):
+    cells = [f"{LOAD[hour % 8]},{hour % 3}" for hour in range(48)]
+    assert len(read_series(saved(tmp_path, hourly("time,Load,Meter 2", cells))).kw) == 48

@@ -3,6 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from readers import Hints, read_sessions
+from readers.errors import InputError
 from tests.readers.support import SAMPLES, inspected, noted, saved
 
 START = datetime(2024, 6, 14, 20, tzinfo=UTC)
@@ -108,3 +109,17 @@ def test_the_sessions_unit_is_their_own(tmp_path):
     assert read_sessions(path, hints=Hints(unit="Wh")).sessions[0].energy_kwh == KWH[0]
     own = Hints(unit="MW", files={"sessions": Hints(unit="Wh")})
     assert read_sessions(path, hints=own).sessions[0].energy_kwh == KWH[0] / 1000
+
+
+def test_a_row_of_totals_is_not_in_the_mean(tmp_path):
+    text = log("from,to,kWh", "{a:%F %R},{d:%F %R},{kwh}") + f"Total,,{sum(KWH)}"
+    assert read_sessions(saved(tmp_path, text)).mean_kwh == pytest.approx(sum(KWH) / len(KWH))
+
+
+def test_a_mark_that_may_group_watt_hours_is_not_guessed(tmp_path):
+    with pytest.raises(InputError, match="'5,000' could be a decimal mark or group thousands"):
+        read_sessions(saved(tmp_path, log("from;to;Wh", "{a:%F %R};{d:%F %R};5,000")))
+    assert noted(
+        read_sessions(saved(tmp_path, log("from;to;kWh", "{a:%F %R};{d:%F %R};5,000"))),
+        "groups thousands",
+    )
