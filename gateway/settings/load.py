@@ -1,7 +1,9 @@
 """Read `site.toml`, and name every fault in it at once."""
 
 import difflib
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args, get_origin
@@ -20,13 +22,23 @@ def load_settings(path: Path) -> Settings:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: not valid TOML: {error}; mend that line (text goes in quotes, and a "
-            "Windows path in 'single quotes')"
-        ) from None
+        raise InputError(f"{path}: not valid TOML: {error}; {_toml_mend(text, error)}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: nested too deeply, or a number is too long; mend it") from None
+
+
+def _toml_mend(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """A line pasted from a page or a word processor looks right, and is not."""
+    if place := re.search(r"line (\d+), column (\d+)", str(error)):
+        letter = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+        if not letter.isascii() and not letter.isalpha():
+            name = unicodedata.name(letter, "control character").lower()
+            return f"there is a {name} there; type a plain space, quote or hyphen in its place"
+    return "mend that line (text goes in quotes, and a Windows path in 'single quotes')"
 
 
 def parse_settings(raw: Mapping[str, Any], folder: Path, source: str = "settings") -> Settings:

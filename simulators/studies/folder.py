@@ -1,6 +1,5 @@
 """A study's output folder, with the journal of finished runs that lets a sweep resume."""
 
-import csv
 import hashlib
 from collections.abc import Iterable
 from importlib.metadata import PackageNotFoundError, version
@@ -10,12 +9,13 @@ from typing import NamedTuple
 import orjson
 
 from readers.errors import InputError
+from readers.writing import write_rows
 from simulators.studies.base import Job, Row, StudySettings
 from simulators.studies.inputs import Inputs
 
 JOURNAL, RESULTS, REPORT = "runs.jsonl", "results.csv", "report.html"
 MARK = b"islecharge study "
-SWEPT = {"title", "days", "seeds", "solvers", "fleets", "data"}
+SWEPT = {"title", "currency", "days", "seeds", "solvers", "fleets", "data"}
 """Settings that choose the runs but change none, so that a sweep can be widened in place."""
 
 
@@ -102,12 +102,16 @@ class Folder:
         try:
             with (self.path / RESULTS).open("w", newline="", encoding="utf-8") as file:
                 columns = list(dict.fromkeys(name for line in lines for name in line))
-                writer = csv.DictWriter(file, columns, lineterminator="\n")
-                writer.writeheader()
-                writer.writerows(lines)
+                write_rows(file, [columns, *([line.get(c) for c in columns] for line in lines)])
         except OSError as error:
             raise self._unusable(error) from None
 
 
+class _Number(float):
+    def __repr__(self) -> str:
+        return f"{round(self, 9) + 0.0:.9g}"
+
+
 def _cell(value: object) -> object:
-    return f"{round(value, 9) + 0.0:.9g}" if isinstance(value, float) else value
+    """A number is not left as text, whose minus sign would be guarded as a formula."""
+    return _Number(value) if isinstance(value, float) else value

@@ -142,6 +142,10 @@ def read_inputs(data: DataSettings, names: Iterable[str], built_in: Mapping[str,
 
 def in_keys(message: str) -> str:
     """The readers name command-line options, which here are keys of the file."""
+    message = re.sub(r",? or give --unit (?:pv|sessions)=\w+", "", message)  # there is no such key
+    message = re.sub(r"give --unit \w+=\w+-total", 'add "counter" to its header', message)
+    message = re.sub(r"give --unit \w+=\w+/step", 'add "per step" to its header', message)
+    message = re.sub(r"(--(?:dates|decimal|unit)) \w+=", r"\1 = ", message)
     message = re.sub(r"--column (\w+)=", r"data.columns.\1 = ", message)
     message = message.replace("--column", "data.columns").replace("--pv-kwp", "data.pv_kwp")
     return re.sub(r"--(pv|dates|decimal|unit|timezone)\b", r"data.\1", message)
