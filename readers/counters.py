@@ -59,9 +59,10 @@ def _rises(values: Floats, lenient: bool) -> Floats:
     """The steps up, if the values behave as a total does; otherwise none."""
     changes = np.diff(values)
     rises, falls = changes[changes > 0], np.flatnonzero(changes < 0)
+    del changes
     if not len(rises) or len(falls) > max((len(rises) + len(falls)) / 6, 1):
         return rises[:0]
-    before, after, usual = values[falls], values[falls + 1], np.median(rises)
+    before, after, usual = values[falls], values[falls + 1], np.median(rises, overwrite_input=True)
     reset = (after < before / 10) | ((after <= before / 2) & (after <= 3 * usual))
     slight = (before - after <= 3 * usual) & (before > 100 * usual)
     return rises if lenient or (~reset & ~slight).sum() <= len(rises) / 50 else rises[:0]
@@ -74,17 +75,20 @@ def power_between(
     if (stray := _strays(totals)).any():
         _note(table, lines, stray, "reading", "left out, as the total then carries on from before")
         lines, times_s, totals = lines[~stray], times_s[~stray], totals[~stray]
-    hours = np.diff(times_s) / 3600
     rates = np.diff(totals)
-    np.divide(rates, hours, out=rates, where=hours > 0)
-    known = (rates >= 0) & (hours > 0)
-    if (rates > 0).any():
-        known &= rates <= LEAP * np.quantile(rates[rates > 0], 0.99, method="lower")
+    with np.errstate(divide="ignore", invalid="ignore"):  # where the clocks skip, a time is twice
+        rates *= 3600
+        rates /= np.diff(times_s)
+    known = np.isfinite(rates) & (rates >= 0)
+    if (rising := known & (rates > 0)).any():
+        known &= rates <= LEAP * np.quantile(
+            rates[rising], 0.99, method="lower", overwrite_input=True
+        )
     if not known.all():
         _note(table, lines[1:], ~known, "step", "left as gaps, where the total falls or leaps")
     if not known.any():
         raise table.fault("the total never rises from one row to the next; check --unit")
-    return times_s[:-1][known], rates[known]
+    return (times_s[:-1], rates) if known.all() else (times_s[:-1][known], rates[known])
 
 
 def _strays(totals: Floats) -> Flags:

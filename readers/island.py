@@ -13,7 +13,7 @@ from readers.names import same, unit_of
 from readers.numbers import Floats
 from readers.series import Series, read_series, series_in
 from readers.series_columns import one_series_a_column, power_column, pv_columns
-from readers.times import DAY_S, iso
+from readers.times import BATCH_ROWS, DAY_S, iso
 
 MOST_STEPS = 20_000_000
 
@@ -88,17 +88,23 @@ def _demand_and_pv(
     pv = series_in(table, column, given.files.get("pv", hints).zone(zone), hints)
     if "pv" not in hints.columns and not any(same(column.name, name) for name in ("pv", "pv_kw")):
         pv = replace(pv, notes=(f"{column.name!r} was read as the PV", *pv.notes))
+    if np.array_equal(pv.times_s, demand.times_s):
+        pv = replace(pv, times_s=demand.times_s)  # kept once, to save memory
     return demand, pv
 
 
 def _on_one_grid(demand: Series, pv: Series | None, pv_kwp: float | None) -> Island:
     path = demand.path
-    times_s, demand_kw = _even(demand, demand.times_s[0])
+    demand_kw = _even(demand)
+    times_s = demand.times_s[0] + demand.step_s * np.arange(len(demand_kw))
+    measured = ~np.isnan(demand_kw)
     notes = [f"{path}: {note}" for note in demand.notes]
     pv_kw = np.zeros(len(times_s))
     if pv:
         notes += [f"{pv.path}: {note}" for note in pv.notes]
-        pv_kw = _pv_scale(pv, pv_kwp, notes) * _pv_at(pv, times_s, demand.step_s, notes)
+        scale = _pv_scale(pv, pv_kwp, notes)
+        pv_kw = _pv_at(pv, times_s, demand.step_s, notes)
+        pv_kw *= scale
     elif pv_kwp:
         raise InputError(f"{path}: no PV column for --pv-kwp to scale; give --pv FILE")
     else:
@@ -108,13 +114,14 @@ def _on_one_grid(demand: Series, pv: Series | None, pv_kwp: float | None) -> Isl
         demand.step_s,
         _filled(demand_kw, demand.step_s),
         pv_kw,
-        ~np.isnan(demand_kw),
+        measured,
         tuple(dict.fromkeys(notes)),
     )
 
 
-def _even(series: Series, start_s: float) -> tuple[Floats, Floats]:
-    """Means on an even grid, with NaN in the gaps."""
+def _even(series: Series) -> Floats:
+    """Means on an even grid from its first time, with NaN in the gaps."""
+    start_s = series.times_s[0]
     if (series.times_s[-1] - start_s) / series.step_s > min(MOST_STEPS, 20 * len(series.kw)):
         after = np.diff(series.times_s).argmax()
         raise InputError(
@@ -122,14 +129,16 @@ def _even(series: Series, start_s: float) -> tuple[Floats, Floats]:
             f"{iso(series.times_s[after + 1])}; mend the date, or keep one period in the file"
         )
     places = ((series.times_s - start_s) / series.step_s + 0.2).astype(np.int64)
-    counts = np.bincount(places)
-    means = np.bincount(places, series.kw) / np.maximum(counts, 1)
-    return start_s + series.step_s * np.arange(len(counts)), np.where(counts, means, np.nan)
+    if places[-1] == len(places) - 1 and (places[1:] > places[:-1]).all():
+        return series.kw
+    means: Floats = np.bincount(places, series.kw).astype(float, copy=False)
+    with np.errstate(invalid="ignore"):
+        means /= np.bincount(places)
+    return means
 
 
 def _filled(values: Floats, step_s: float) -> Floats:
-    """Hold the last value for an hour, and after that repeat the day before."""
-    values = values.copy()
+    """Hold the last value for an hour, and after that repeat the day before. It works in place."""
     day, held = max(round(DAY_S / step_s), 1), 0
     gaps = np.flatnonzero(np.isnan(values)).tolist()
     for before, place in zip([-2, *gaps], gaps, strict=False):
@@ -152,26 +161,38 @@ def _pv_at(pv: Series, times_s: Floats, step_s: float, notes: list[str]) -> Floa
     """PV over the demand's steps; a modelled year serves for any other."""
     # PVGIS stamps each hour some minutes in, when the satellite passed.
     start_s = pv.times_s[0] // pv.step_s * pv.step_s if pv.mid_step else pv.times_s[0]
-    own_s, kw = _even(replace(pv, times_s=pv.times_s - pv.times_s[0] + start_s), start_s)
-    edges_s = np.r_[own_s, own_s[-1] + pv.step_s]
-    middle_s = times_s + step_s / 2
-    moved_s = middle_s
-    if ((middle_s < edges_s[0]) | (middle_s > edges_s[-1])).mean() > (0.01 if pv.kwp else 0.5):
-        moved_s = _in_nearest_year(middle_s, edges_s[0], edges_s[-1])
-    covered = (edges_s[0] <= moved_s) & (moved_s <= edges_s[-1])
-    if covered.mean() < 0.5:
+    sums = np.r_[0.0, _filled(_even(pv), pv.step_s)]
+    np.cumsum(sums, out=sums)
+    end_s = start_s + pv.step_s * (len(sums) - 1)
+    outside = (times_s < start_s - step_s / 2) | (times_s > end_s - step_s / 2)
+    move = outside.mean() > (0.01 if pv.kwp else 0.5)
+
+    def until(at_s: Floats) -> Floats:
+        """The sum of the PV's values up to these times, with the share of a step begun."""
+        steps = ((at_s - start_s) / pv.step_s).clip(0, len(sums) - 1)
+        whole = steps.astype(np.int64).clip(0, len(sums) - 2)
+        result: Floats = sums[whole] + (steps - whole) * (sums[whole + 1] - sums[whole])
+        return result
+
+    kw, covered, borrowed = np.zeros(len(times_s)), 0, False
+    for first in range(0, len(times_s), BATCH_ROWS):
+        middle_s = times_s[first : first + BATCH_ROWS] + step_s / 2
+        moved_s = _in_nearest_year(middle_s, start_s, end_s) if move else middle_s
+        inside = (start_s <= moved_s) & (moved_s <= end_s)
+        covered += int(inside.sum())
+        borrowed |= bool((inside & (moved_s != middle_s)).any())
+        total = until(moved_s + step_s / 2) - until(moved_s - step_s / 2)
+        kw[first : first + BATCH_ROWS] = (total * pv.step_s / step_s).round(6)
+    if covered < len(kw) / 2:
         raise InputError(
-            f"{pv.path}: the PV, {iso(edges_s[0])} to {iso(edges_s[-1])}, does not cover the "
+            f"{pv.path}: the PV, {iso(start_s)} to {iso(end_s)}, does not cover the "
             "demand's season; give a whole year"
         )
-    if (covered & (abs(moved_s - middle_s) > DAY_S)).any():
+    if borrowed:
         notes.append(f"{pv.path}: PV was taken from the same dates of another year")
-    if not covered.all():
-        notes.append(f"{pv.path}: no PV for {(~covered).sum():,} steps, which were taken as 0")
-    sums = np.r_[0.0, np.cumsum(_filled(kw, pv.step_s))] * pv.step_s / step_s
-    before, after = (np.interp(moved_s + half, edges_s, sums) for half in (-step_s / 2, step_s / 2))
-    result: Floats = (after - before).round(6)
-    return result
+    if covered < len(kw):
+        notes.append(f"{pv.path}: no PV for {len(kw) - covered:,} steps, which were taken as 0")
+    return kw
 
 
 def _in_nearest_year(times_s: Floats, first_s: float, last_s: float) -> Floats:
@@ -186,4 +207,5 @@ def _in_nearest_year(times_s: Floats, first_s: float, last_s: float) -> Floats:
 
     early, late = times_s < first_s, times_s > last_s
     years = np.trunc((times_s.clip(first_s, last_s) - times_s) / DAY_S / 365.25)
-    return moved(years + (early & (moved(years) < first_s)) - (late & (moved(years) > last_s)))
+    years += 1.0 * (early & (moved(years) < first_s)) - (late & (moved(years) > last_s))
+    return np.where(years == 0, times_s, moved(years))

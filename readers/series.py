@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from readers import counters, dates, preamble, vocabulary
-from readers.cells import Rows
 from readers.errors import InputError, within_memory
 from readers.hints import Hints, Role
 from readers.layout import read_table
@@ -120,12 +119,14 @@ def _in_order(
     times_s, never, values = _unfold(times), times.never, read_numbers(table, column, hints)
     del times
     rows = _usable_rows(table, clock, column, times_s, values)
-    rows = rows[np.argsort(times_s[rows], kind="stable")]
     # One at a time, so that each old array is freed before the next is copied.
     times_s = times_s[rows]
     values = values[rows]
     lines, never = table.lines[rows], never[rows]
-    del rows
+    if (times_s[1:] < times_s[:-1]).any():
+        order = np.argsort(times_s, kind="stable")
+        for each in (times_s, values, lines, never):
+            each[:] = each[order]
     if not (repeated := _repeats(table, lines, times_s, values, never)).any():
         return lines, times_s, values, 0
     return lines[~repeated], times_s[~repeated], values[~repeated], int(repeated.sum())
@@ -146,7 +147,7 @@ def _unfold(times: Times) -> Floats:
 
 def _usable_rows(
     table: Table, clock: Column, column: Column, times_s: Floats, values: Floats
-) -> Rows:
+) -> Flags:
     timeless, valueless = np.isnan(times_s), np.isnan(values)
     usable = ~timeless & ~valueless
     valueless &= ~timeless
@@ -165,7 +166,7 @@ def _usable_rows(
     table.skip(timeless, "no readable time")
     table.skip(garbled, f"not a number in {column.name!r}")
     table.skip(valueless & ~garbled, f"no value in {column.name!r}")
-    return np.flatnonzero(usable)
+    return usable
 
 
 def _filled(column: Column, among: Flags) -> Flags:
@@ -225,7 +226,8 @@ def _gaps(table: Table, times_s: Floats, step_s: float, zone: tzinfo | None) -> 
 
 def _note_wild_values(table: Table, lines: Lines, values: Floats) -> None:
     """Loggers write -9999 or 65535 for no value, and a damaged row may lose its decimal mark."""
-    sizes = np.abs(values[values != 0])
+    sizes = values[values != 0]
+    np.abs(sizes, out=sizes)
     if len(sizes) < 5:
         return
     most = WILD * np.quantile(sizes, 0.98, method="lower", overwrite_input=True)

@@ -79,8 +79,8 @@ def power_column(table: Table, role: Role, hints: Hints) -> Column:
     found = found or fitting
     if len(best := _most_direct(table, found)) != 1:
         raise columns.undecided(table, role, found)
-    if len(found) > 1:
-        table.note(f"of {columns.listed(found)}, {best[0].name!r} was read; --column changes that")
+    if others := columns.listed([column for column in found if column is not best[0]]):
+        table.note(f"{best[0].name!r} was read, and not {others}; --column changes that")
     return best[0]
 
 

@@ -59,7 +59,7 @@ class Sessions:
         return len(self.sessions)
 
 
-@dataclass
+@dataclass(eq=False)
 class _Log(Sequence[Session]):
     """Kept by column, since a Session takes several times the memory of its line in the file."""
 
@@ -73,6 +73,9 @@ class _Log(Sequence[Session]):
 
     def __len__(self) -> int:
         return len(self.order)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and tuple(self) == tuple(other)
 
     def __getitem__(self, place: Any) -> Any:
         if isinstance(place, slice):

@@ -53,27 +53,28 @@ def read_times(
     table: Table, columns: Sequence[Column], zone: tzinfo | None, hints: Hints
 ) -> list[Times]:
     """Read columns together, since a day above 12 in one settles the order in all."""
-    written = [_taken_apart(column) for column in columns]
+    spelt = [any(map(dates.is_date, column.sample)) for column in columns]
+    written = [_taken_apart(c.cells if s else ()) for c, s in zip(columns, spelt, strict=True)]
     readings = {text: dates.readings(text) for each in written for text in each.days if text}
     order = hints.dates or _order(table, columns[0], written[0], readings, hints)
     result: list[Times] = []
-    for column, each in zip(columns, written, strict=True):
-        if any(map(dates.is_date, column.sample)):
+    for column, is_spelt, each in zip(columns, spelt, written, strict=True):
+        if is_spelt:
             days = [readings[text][order] if text else None for text in each.days]
             each.seconds[:] += (np.array(days, float) * DAY_S)[each.day_of]
             if not result:
                 _note_swaps(table, [day for day in days if day is not None])
-        elif column.sample:
+        else:
             each = _stamps(read_numbers(table, column, hints), each)
         result.append(_instants(table, column, each, zone))
     return result
 
 
-def _taken_apart(column: Column) -> _Written:
+def _taken_apart(cells: Sequence[str]) -> _Written:
     days, names = dict[str, int](), {"": 0}
     day_of, seconds, zone_of = array("I"), array("d"), array("H")
     unreadable = dates.Clock(math.nan)
-    for cell in column.cells:
+    for cell in cells:
         day, text = dates.split(cell) or ("", "")
         clock = dates.read_clock(text) or unreadable
         day_of.append(days.setdefault(day, len(days)))
@@ -118,9 +119,9 @@ def _order(
         table.note(f"the dates leave their order open, and were read {hints.shared_dates}")
         return hints.shared_dates
     open_days = (t for t in written.days if t and len({readings[t][o] for o in orders}) > 1)
-    text = next(open_days, written.days[0])
+    text = next(open_days, next(iter(doubtful)))
     options = " or ".join(f"--dates {order}" for order in orders)
-    row = (written.day_of == written.days.index(text)).argmax()
+    row = (written.day_of == written.days.index(text)).argmax() if text in written.days else None
     raise table.fault(f"the date {text!r} is ambiguous; give {options}", row)
 
 

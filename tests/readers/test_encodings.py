@@ -1,5 +1,6 @@
 import pytest
 
+from gateway.settings.load import read_toml
 from readers import read_series, read_sessions
 from readers.errors import InputError
 from readers.text import read_text
@@ -81,3 +82,18 @@ def test_damage_costs_only_its_rows(tmp_path, junk, separator, row):
     series = read_series(saved(tmp_path, b"\n".join(lines)))
     assert series.kw.tolist() == KW[:row] + KW[row + 2 :]
     assert noted(series, f"(first on line {row + 2})")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("seeds =\xa03", "line 2.*no-break space"),
+        ("title = “Harbour”", "line 2.*left double quotation mark"),
+        ("seeds = " + "9" * 5000, "a number is too long"),
+        ("days = " + "[" * 5000, "nested too deeply"),
+    ],
+    ids=["space", "quote", "number", "nesting"],
+)
+def test_a_settings_or_study_file_is_told_what_cannot_be_seen(tmp_path, line, message):
+    with pytest.raises(InputError, match=message):
+        read_toml(saved(tmp_path, f'study = "island"\n{line}\n'))

@@ -81,6 +81,16 @@ def test_sessions_are_known_by_their_contents(tmp_path, form):
     assert inspected(path)["sessions"] == len(EXPECTED)
 
 
+def test_the_order_of_the_rows_makes_no_difference(tmp_path):
+    rows = [f"S{n},2024-06-14 0{n // 3}:00,2024-06-14 09:00,{n % 2 + 5}" for n in range(7)]
+    forward, backward = (
+        read_sessions(saved(tmp_path, "\n".join(["id,from,to,kWh", *each]))).sessions
+        for each in (rows, rows[::-1])
+    )
+    assert forward == backward
+    assert [session.id for session in backward] == [f"S{n}" for n in range(7)]
+
+
 def test_a_charger_is_not_taken_for_a_driver(tmp_path):
     path = saved(
         tmp_path, log("Ladepunkt,Startzeit,Endzeit,kWh", "{who},{a:%F %R},{d:%F %R},{kwh}")
