@@ -2,7 +2,8 @@
 
 Every process shares one fast clock that waits for nobody, so a restart costs simulated minutes.
 It fails if a session is lost or doubled, if its energy differs by a watt-hour, or if a supply is
-overloaded.
+overloaded. No gateway can prevent a charger from dropping its profiles when its link dies, so an
+overload that is wholly such chargers' doing fails only if it outlasts the time to restart and cut.
 """
 
 import argparse
@@ -27,6 +28,8 @@ from simulators.site import SimulatedSite, running, spec_for
 
 CHARGERS, CHARGER_KW = 100, 7.36
 SPEED = 20.0
+# Simulated seconds for a restart, the chargers' reconnection and a cut.
+RECOVERY_S = 180
 MIDNIGHT = datetime(2027, 7, 15, tzinfo=UTC).timestamp()
 
 
@@ -78,7 +81,11 @@ def audit(site: Site, hardware: SimulatedSite) -> bool:
         print(f"{name}: {odd.total()}", *list(odd)[:10])
     overloads = hardware.grid.overloads
     lied_to = sum(overload.disobeyed for overload in overloads)
-    print(f"Supply overloads: {len(overloads)}, {lied_to} with a charger that ignores profiles")
+    forgotten = sum(o.forgotten and o.end - o.start <= RECOVERY_S for o in overloads)
+    print(
+        f"Supply overloads: {len(overloads)}; {lied_to} beside a charger that may ignore profiles, "
+        f"and {forgotten} brief and wholly from those that forget them offline"
+    )
     highest = sorted(supply.highest for supply in hardware.grid.supplies.values())
     print("Highest load on each supply:", *(f"{share:.0%}" for share in highest))
     for overload in sorted(overloads, key=lambda o: (o.disobeyed, o.start - o.end))[:10]:
@@ -97,7 +104,7 @@ def audit(site: Site, hardware: SimulatedSite) -> bool:
     )
     for complaint, count in hardware.complaints.most_common(10):
         print(f"Complaint, {count} times: {complaint}")
-    return metered == booked and not overloads
+    return metered == booked and len(overloads) == forgotten
 
 
 async def main(seconds: float, seed: int, faults: tuple[Fault, ...], kills: int) -> bool:

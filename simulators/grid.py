@@ -43,6 +43,8 @@ class Overload:
     """The highest share of the limit."""
     disobeyed: bool
     """Whether a charger on this supply was ignoring the profiles that it had accepted."""
+    forgotten: bool = True
+    """Whether all of it was drawn by offline chargers that had dropped their profiles."""
 
 
 @dataclass
@@ -171,3 +173,5 @@ class Grid:
             self.overloads.append(supply.overload)
         supply.overload.worst = max(supply.overload.worst, loading)
         supply.overload.disobeyed &= supply.disobeyed
+        forgotten_kw = sum(hardware.forgotten_kw for hardware, _ in supply.members)
+        supply.overload.forgotten &= loading - forgotten_kw / supply.settings.limit_kw <= 1 + 1e-9

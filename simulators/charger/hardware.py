@@ -188,6 +188,17 @@ class Hardware:
         self.store.end(connector.number)
         self.update_offers()
 
+    @property
+    def forgotten_kw(self) -> float:
+        """What its cars draw above its profiles, because it applies none while it is offline."""
+        if Fault.FORGETS_OFFLINE not in self.spec.faults or self.offline_since is None:
+            return 0.0
+        return sum(
+            c.power_kw * max(1 - self.store.limit(c.number, self.own_time).amps / c.current_a, 0)
+            for c in self.connectors.values()
+            if c.power_kw > 0
+        )
+
     def update_offers(self) -> None:
         active = [c for c in self.connectors.values() if c.session]
         obeys = Fault.IGNORES_PROFILES not in self.spec.faults

@@ -1,6 +1,7 @@
 """Promise 5: no car leaves short for the sake of flatness or fuel."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -32,18 +33,40 @@ def plain_balancer(scenario):
     return shares(counted, rivals.equal_shares(counted))
 
 
-@pytest.mark.parametrize("batch", range(4))
-def test_wherever_a_plain_balancer_charges_every_car_so_do_we(batch, pytestconfig):
-    rng, judged = np.random.default_rng([20260113, batch]), 0
-    while judged < max(pytestconfig.getoption("--examples") // 16, 1):
+def nights_that_a_balancer_serves(batch):
+    rng = np.random.default_rng([20260113, batch])
+    while True:
         count = int(rng.integers(2, 10))
         site = mixed_site(rng, count) | ({"gensets": SETS} if batch == 3 else {})
         scenario = night(site, mixed_cars(rng, count))
         if plain_balancer(scenario).min() > 0.999:
-            judged += 1
-            run = replay(scenario, "told")
-            assert shares(scenario, run.delivery).min() >= 0.99, (site, scenario.visits)
-            assert not any(run.delivery.supply_overloads.kw)
+            yield scenario
+
+
+def assert_all_charged(scenario):
+    run = replay(scenario, "told")
+    assert shares(scenario, run.delivery).min() >= 0.99, (scenario.settings, scenario.visits)
+    assert not any(run.delivery.supply_overloads.kw)
+
+
+@pytest.mark.parametrize("batch", range(4))
+def test_wherever_a_plain_balancer_charges_every_car_so_do_we(batch, pytestconfig):
+    count = max(pytestconfig.getoption("--examples") // 16, 1)
+    for scenario in islice(nights_that_a_balancer_serves(batch), count):
+        assert_all_charged(scenario)
+
+
+@pytest.mark.parametrize(
+    ("batch", "place"),
+    [
+        pytest.param(0, 10, id="a one-phase car whose trial ends before its first sample"),
+        pytest.param(1, 13, id="a slow car that shows it in a single sample"),
+        pytest.param(1, 24, id="cars that draw less than the least current"),
+        pytest.param(2, 37, id="the least currents of patient cars fill the supply"),
+    ],
+)
+def test_the_hardest_of_those_nights(batch, place):
+    assert_all_charged(next(islice(nights_that_a_balancer_serves(batch), place, None)))
 
 
 def park(count, limit_kw):

@@ -255,6 +255,15 @@ async def test_a_charger_that_ignores_everything_costs_the_others_and_is_stopped
     assert rogue.calls("RemoteStopTransaction")[0] == {"transactionId": rogue.transaction}
 
 
+async def test_an_unproven_charger_that_is_held_back_is_asked_for_its_first_sample_early(rig):
+    await rig.crowded(limit_kw=3)
+    peer = await rig.charger("CP1")
+    await rig.charger("CP2")
+    await peer.start(mode="now")
+    await rig.wait(12)
+    assert [c["requestedMessage"] for c in peer.calls("TriggerMessage")].count("MeterValues") == 1
+
+
 async def test_old_profiles_are_cleared_once_and_only_while_idle(rig):
     await rig.start()
     peer = await rig.dial()

@@ -130,12 +130,21 @@ def poll_due_s(site: Site, connector: Connector, *, someone_waits: bool) -> floa
         (unproven or connector.exceeds) and sampled_s < max(pilot.lowered_s, pilot.raised_s)
     ):
         due_s = polled_s + IGNORED_AFTER_S
+    elif max(sampled_s, polled_s) <= session.received_s and _may_overload_unseen(connector):
+        due_s = session.received_s + POLL_GAP_S
     else:
         interval_s = site.settings.ocpp.meter_interval_s
         due_s = max(
             polled_s + interval_s, max(sampled_s, session.received_s) + 3 * interval_s + 0.5
         )
     return max(due_s, pilot.lowered_s + POLL_DELAY_S)
+
+
+def _may_overload_unseen(connector: Connector) -> bool:
+    """It is held back on a shared supply, and has never been seen to follow a limit."""
+    charger = connector.charger
+    held_back = connector.pilot.limit_a < connector.max_a
+    return held_back and charger.settings.supply is not None and not charger.capabilities.obeys
 
 
 def poll(site: Site, connector: Connector, now_s: float, *, someone_waits: bool) -> None:

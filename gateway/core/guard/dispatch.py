@@ -8,7 +8,7 @@ from gateway.core.grid.topology import FALLBACK, WORST, Entries
 from gateway.core.guard.columns import Columns
 from gateway.core.guard.ledger import FIXED, Ledger
 from gateway.core.guard.loads import Loads
-from gateway.core.guard.sharing import Bids, share
+from gateway.core.guard.sharing import START_SHARE, Bids, share
 from gateway.core.model.arrays import Flags, Floats, Ints
 from gateway.core.model.site import Site
 from gateway.core.sessions.needs import TIGHT_S
@@ -81,9 +81,36 @@ def _share(
         steady_a = np.where(priority, bids.wanted_a, columns.steady_a(now_s)[members])
         bids = _with_hurried_served(bids, room, hurried, steady_a)
     given_a = share(bids, room)
+    stated = (columns.stated & ~(columns.unseen | columns.resting) & (amps > 0))[members]
+    if (stated := stated & ~(priority | hurried | overshoots)).any():
+        given_a = _with_needs_met(bids, room, given_a, stated, columns.steady_a(now_s)[members])
     less = given_a < size_a
     amps[members[less]] = (given_a * np.sign(amps[members]))[less]
     limited_by[members[less]] = rows[less]
+
+
+def _with_needs_met(
+    bids: Bids, room: Floats, given_a: Ints, stated: Flags, steady_a: Floats
+) -> Ints:
+    """Among cars with stated needs, those that can wait make way for those that cannot.
+
+    Without this, their least currents alone could fill a small supply.
+    """
+    needy = stated & (steady_a >= START_SHARE * bids.least_a)
+    need_a = np.clip(np.ceil(steady_a).astype(np.int64), bids.least_a, bids.wanted_a) * needy
+    if not (given_a < need_a).any():
+        return given_a
+    floor_a = np.where(stated, need_a, given_a)
+    taken = np.bincount(bids.group, np.maximum(floor_a, bids.sunk_a) * bids.cost, len(room))
+    fits = (taken <= room)[bids.group]
+    bids = _fixed(bids, ~stated, given_a)._replace(running=bids.running | (needy & fits) | ~stated)
+    bids = bids._replace(
+        wanted_a=bids.wanted_a * (fits | needy | ~stated),
+        least_a=np.where(needy & fits, need_a, bids.least_a),
+    )
+    order = np.lexsort((~needy, stated, bids.group))
+    given_a[order] = share(Bids._make(column[order] for column in bids), room)
+    return given_a
 
 
 def _with_priority_served(bids: Bids, room: Floats, priority: Flags) -> Bids:

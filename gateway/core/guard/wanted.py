@@ -57,7 +57,9 @@ def wanted_a(
     if min(amps) < 0:
         amps = _within_floor(site, connector, session, need, now_s, amps)
     if session.draws_a:
-        most_a = min(session.draws_a + SLACK_A, connector.max_a)
+        # A car that stays well below the least current already has room to show that it wants more.
+        has_slack = (connector.car.top_a or math.inf) <= session.draws_a - 1
+        most_a = min(session.draws_a + SLACK_A * (not has_slack), connector.max_a)
         amps = [most_a if a >= session.draws_a else a for a in amps]
     if session.woken_kwh is not None or connector.charger.never_pause:
         return _unbroken(connector, amps, remaining_kwh)

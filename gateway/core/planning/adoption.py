@@ -50,6 +50,8 @@ def _set_targets(site: Site, now_s: float, snapshot: Snapshot, plan: Plan) -> li
         if connector.outlet.revision != car.revision:
             continue
         pace = snapshot.paces[row]
+        if pace is Pace.TRIAL and max(planned_a) * car.kw_per_amp <= car.sure_kw:
+            pace = Pace.PLANNED  # this plan counts on no more than has been seen
         if pace is Pace.PLANNED and not (tight[row] or car.prospect or car.need.discharge_a):
             planned_a = pausing.spared(connector, now_s, planned_a, max_pauses - car.session.pauses)
         missing_kwh, limit = 0.0, None
@@ -65,7 +67,8 @@ def _set_targets(site: Site, now_s: float, snapshot: Snapshot, plan: Plan) -> li
             follows_plan = pace in (Pace.PLANNED, Pace.TRIAL) or site.settings.feeder is not None
             if _near(target, slot, 2 * follows_plan) != _near(was, slot, 2 * follows_plan):
                 changed.append(connector)
-        if prompt:
+        # Room that a car has left behind a full limit is handed on without the usual wait.
+        if prompt or (full[row] and pace is Pace.PLANNED and snapshot.trigger in ("car", "unplug")):
             site.hasten(connector, Urgency.PROMPT)
     return changed
 

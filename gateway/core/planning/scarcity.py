@@ -61,7 +61,7 @@ class Demands:
         self._hours = np.full(slots, SLOT_H)
         self._hours[0] -= now_s % SLOT_S / 3600
         figures = [
-            (max(c.remaining_kwh, 0) * c.unseen_phases, c.max_kw, c.deadline_s, c.was_pressed)
+            (max(c.remaining_kwh, 0) * c.room_per_kwh, c.max_kw, c.deadline_s, c.was_pressed)
             for c in cars
         ]
         kwh, max_kw, deadline_s, self._was_pressed = np.array(figures, float).T

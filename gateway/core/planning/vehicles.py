@@ -42,11 +42,13 @@ class PlannedCar(NamedTuple):
     priority: bool
     pace: Pace
     """As far as the car itself decides it."""
+    sure_kw: float
+    """What it can be counted on to draw, where a trial could show more."""
     was_pressed: bool
     supply: str | None
     kw_per_amp: float
-    unseen_phases: int
-    """An amp may turn out to give this many times less, if the car uses only one phase."""
+    room_per_kwh: float
+    """Above 1 if it may turn out to use one phase of three, or draws under the least current."""
     min_a: int
     max_a: int
     limit_a: int
@@ -85,9 +87,6 @@ def describe_car(
     if likely_kwh < remaining:
         laxity = need.departure_s - now_s - most_kwh / top_kw(connector) * 3600
     sure_kw = surely_draws_kw(connector, session) if stated else None
-    planned_a = connector.planned_a if connector.target.pace is Pace.PLANNED else None
-    if sure_kw and planned_a and max(planned_a) * kw_per_amp <= sure_kw:
-        sure_kw = None  # the plan counts on no more
     slow_s = most_kwh / sure_kw * 3600 if sure_kw else -math.inf
     pace = Pace.TRIAL if need.departure_s - now_s - slow_s < TIGHT_S else Pace.PLANNED
     if hurried or (spare_h > 0 and laxity < TIGHT_S):
@@ -104,10 +103,14 @@ def describe_car(
         hurried,
         site.has_priority(session),
         pace,
+        sure_kw or 0.0,
         connector.pressed_by_limit,
         connector.charger.settings.supply,
         kw_per_amp,
-        1 if session.phases else connector.charger.phases,
+        max(
+            1 if session.phases else connector.charger.phases,
+            min_a * kw_per_amp / top_kw(connector),
+        ),
         min_a,
         max_a,
         connector.limit_a,

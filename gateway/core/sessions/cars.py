@@ -53,17 +53,19 @@ def check_draw(site: Site, connector: Connector, session: Session, now_s: float)
             site.touch(connector)
             site.replan(now_s, "car")
 
-    if amps > connector.car.proven_a:
+    # An early sample below the offer may show only a car that is still starting.
+    offered_a, settled = (
+        connector.offered_a(meter.at_s),
+        meter.at_s >= connector.pilot.raised_s + START_S,
+    )
+    if amps > connector.car.proven_a and (settled or amps >= offered_a - TOP_ERROR_A):
         connector.car.proven_a = amps
         if connector.target.pace is Pace.TRIAL:
             site.touch(connector)
     draws_a = session.draws_a
     if draws_a and amps >= draws_a + 1:
         draws_a = None
-    elif (
-        amps >= connector.offered_a(meter.at_s) - SLACK_A - 1
-        or meter.at_s < connector.pilot.raised_s + HANDOVER_S
-    ):
+    elif amps >= offered_a - SLACK_A - 1 or meter.at_s < connector.pilot.raised_s + HANDOVER_S:
         connector.car.slack_since_s = None
     elif connector.car.slack_since_s is None:
         connector.car.slack_since_s = meter.at_s
@@ -73,18 +75,21 @@ def check_draw(site: Site, connector: Connector, session: Session, now_s: float)
         session.draws_a = draws_a
         site.touch(connector)
         site.replan(now_s, "car")
-    _note_top(site, connector, amps, now_s)
+    _note_top(site, connector, amps, now_s, held_back=settled and amps < offered_a - TOP_ERROR_A)
 
 
-def _note_top(site: Site, connector: Connector, amps: float, now_s: float) -> None:
-    """Limits are whole amps, and a car's own is not. The difference adds up over a night."""
-    car, at_s = connector.car, connector.meter.at_s
-    top_a = car.top_a
+def _note_top(
+    site: Site, connector: Connector, amps: float, now_s: float, *, held_back: bool
+) -> None:
+    """One sample below the offer is enough to keep time for a slow car, but not to take its room.
+
+    It is exact too. Limits are whole amps, and the difference adds up over a night.
+    """
+    car, top_a = connector.car, connector.car.top_a
     if top_a and not amps - TOP_ERROR_A < top_a < connector.car_max_a:
         top_a = None
-    near = connector.car_max_a - SLACK_A - 1 <= amps < connector.car_max_a - TOP_ERROR_A
-    if top_a is None and near and at_s >= connector.pilot.raised_s + START_S:
-        top_a = amps if amps < connector.offered_a(at_s) - TOP_ERROR_A else None
+    if top_a is None and held_back and amps < connector.car_max_a - TOP_ERROR_A:
+        top_a = amps
     if top_a != car.top_a:
         car.top_a = top_a
         site.touch(connector)
@@ -94,9 +99,9 @@ def _note_top(site: Site, connector: Connector, amps: float, now_s: float) -> No
 def surely_draws_kw(connector: Connector, session: Session) -> float | None:
     """The power that the car can be counted on for; None if no trial would tell us more."""
     proven_a, charger = connector.car.proven_a, connector.charger
-    if session.draws_a or session.car.max_a or session.car.max_kw or session.assumed_wh:
+    if session.draws_a or connector.car.top_a or session.car.max_a or session.car.max_kw:
         return None
-    if proven_a >= connector.max_a - SLACK_A - 1:
+    if proven_a >= connector.max_a - TOP_ERROR_A or session.assumed_wh > 1000 * CHARGED_KWH:
         return None
     return max(min(SURE_A, connector.max_a) * charger.volts / 1000, proven_a * connector.kw_per_amp)
 
@@ -129,11 +134,9 @@ def next_review_s(connector: Connector, session: Session, now_s: float) -> float
 def assume_energy(site: Site, connector: Connector, session: Session, now_s: float) -> None:
     """With no meter, the plan must still move on. Nothing is billed or cut off by this."""
     since_s, connector.car.assumed_s = connector.car.assumed_s, now_s
-    if session.energy_kwh:
+    if session.energy_kwh or connector.meter.at_s > NEVER:
         session.assumed_wh = 0.0
-    elif (
-        connector.meter.at_s == NEVER and connector.outlet.status == "Charging" and since_s > NEVER
-    ):
+    elif connector.outlet.status == "Charging" and since_s > NEVER:
         offered_kw = max(connector.limit_a, 0) * connector.kw_per_amp
         session.assumed_wh += offered_kw * (now_s - since_s) / 3.6
 
