@@ -38,7 +38,8 @@ a {{ color: {COLOURS[0]} }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums }}
 th, td {{ padding: .35rem .8rem; text-align: right; border-bottom: 1px solid #dde3e9 }}
 th:first-child, td:first-child {{ text-align: left; padding-left: 0 }}
-.words {{ text-align: left }}
+td:first-child {{ white-space: nowrap }}
+.words {{ min-width: 11rem; text-align: left }}
 th {{ vertical-align: bottom }}
 """
 AXIS = {"gridcolor": "#e8ecf0", "zerolinecolor": "#c5ccd4", "automargin": True}

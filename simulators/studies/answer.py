@@ -37,7 +37,8 @@ def sentence(text: str) -> str:
 
 def amount(value: float) -> str:
     """Money or tonnes, to no more digits than a reader wants."""
-    return format(value, "z,.0f" if abs(value) >= 100 else "z,.2f" if abs(value) >= 0.1 else "z.3f")
+    size = abs(value)
+    return format(value, "z,.0f" if size >= 100 else "z.3f" if 0.0005 < size < 0.1 else "z.2f")
 
 
 def day_input(settings: StudySettings, inputs: Inputs, day: str) -> tuple[str, str]:

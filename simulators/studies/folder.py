@@ -15,6 +15,8 @@ from simulators.studies.inputs import Inputs
 
 JOURNAL, RESULTS, REPORT = "runs.jsonl", "results.csv", "report.html"
 MARK = b"islecharge study "
+ROWS_FORMAT = 2
+"""Raise it when the reports come to need a figure that older journals lack."""
 SWEPT = {"title", "currency", "days", "seeds", "solvers", "fleets", "data"}
 """Settings that choose the runs but change none, so that a sweep can be widened in place."""
 
@@ -44,7 +46,8 @@ class Folder:
         self._days = {name: _digest(*inputs.fingerprint(name)) for name in settings.days}
         data = settings.data.model_dump(mode="json", include={"island", "pv", "sessions"})
         study = settings.model_dump(mode="json", exclude=SWEPT)
-        self._header = MARK + _digest(_release(), study, data, inputs.fingerprint()).encode()
+        parts = _release(), ROWS_FORMAT, study, data, inputs.fingerprint()
+        self._header = MARK + _digest(*parts).encode()
         self._runs: dict[str, Run] = {}
         try:
             self._open(replace)

@@ -8,6 +8,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
+from readers.table import counted
 from simulators.report import Report
 from simulators.studies import sweep
 from simulators.studies.agenda import Agenda
@@ -61,7 +62,7 @@ def run_study(
 def _rounds(agenda: Agenda) -> sweep.Rounds:
     for number, jobs in enumerate(iter(agenda.waiting, [])):
         if number:
-            ERRORS.print(f"The search goes on, with {len(jobs)} more runs.")
+            ERRORS.print(f"The search goes on, with {counted(len(jobs), 'more run')}.")
         yield jobs
 
 
@@ -91,7 +92,7 @@ def write_report(
         page.heading("Notes on the data")
         page.bullets(inputs.notes)
     page.write(path)
-    return [*answer.sentences, *(more or ())]
+    return [*answer.sentences, _origins(settings), *(more or ())]
 
 
 def _origins(settings: StudySettings) -> str:

@@ -62,11 +62,11 @@ def test_island_says_so_when_cars_raise_the_peak():
 @pytest.mark.parametrize(("prices", "pays"), [([0.1, 0.5], True), ([0.3], False)])
 def test_v2g_is_worth_something_only_where_prices_differ(prices, pays):
     changes = {"objectives": ["time of use"], "modes": ["C-F", "CD-F"], "price_per_kwh": prices}
-    (first, *_), results = answered(modes, "modes", fleets=[5], solvers=["ga"], **changes)
+    (first, more), results = answered(modes, "modes", fleets=[5], solvers=["ga"], **changes)
     without, with_v2g = results.where(solver="ga").values("fleet_cost")
-    worth = float(re.search(r"V2G \w+ ([\d.]+) a day", first)[1])
+    worth = float(re.search(r"V2G saves (\S+)", first.replace("nothing", "0"))[1])
     assert worth == pytest.approx(without - with_v2g, abs=0.01)
-    assert (worth > 0.5, "flexible" in first) == (pays, False)
+    assert (worth > 0.5, "flexible" in more) == (pays, False)
 
 
 @pytest.mark.parametrize(
@@ -95,6 +95,6 @@ def test_pareto_prices_a_tonne_and_its_baseline_buys_what_the_cars_take():
     clean = source | {"id": "C", "cost": [0, 0.2, 0], "co2_kg": [0, 0.5, 0]}
     changes = {"sources": [source, clean], "demand_response": [], "generations": 0}
     sentences, (row, *_) = answered(pareto, "pareto", **changes)
-    assert sentences[1].endswith("which is 200 a tonne.")
+    assert sentences[1].endswith("which is 200 EUR a tonne.")
     assert row["plug_and_charge_cost"] == pytest.approx(100 * row["plug_and_charge_co2_t"])
     assert 1 <= row["plug_and_charge_cost"] / row["cost"] < 1.01

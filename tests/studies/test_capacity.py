@@ -83,7 +83,10 @@ def test_an_overload_of_the_station_is_timed_to_the_second(folder):
     scenario = scenario_of(records, "2024-07-03", 8, 0)
     starts_s = [visit.session.arrival_s for visit in scenario.visits]
     row = limits.judge(scenario, rivals.uncontrolled(scenario), uncontrolled=True)
-    assert (row["overloaded"], row["peak_kw"]) == ("the station", pytest.approx(100 + 8 * 7.36))
+    assert (row["overloaded"], row["peak_kw"]) == (
+        "the power station",
+        pytest.approx(100 + 8 * 7.36),
+    )
     together_s = min(starts_s) + 16 / 7.36 * 3600 - max(starts_s)
     assert row["longest_overload_s"] == pytest.approx(together_s, abs=1)
 
@@ -161,7 +164,7 @@ def searched(folder, fits, **more):
 @pytest.mark.parametrize(
     ("ours", "words"),
     [
-        (0, "no cars with islecharge. With islecharge, at 1 car, only 97.9% is served"),
+        (0, "no cars with islecharge. With islecharge, at 1 car, only 97.9% of the energy"),
         (3, "even uncontrolled charging takes more"),
         (230, "The load balancer takes more cars than islecharge"),
         (300, "do not tell islecharge and the balancer apart"),

@@ -4,7 +4,7 @@ from readers.table import counted
 from simulators.studies.answer import Answer, listed, sentence
 from simulators.studies.base import Row
 from simulators.studies.capacity import fleet
-from simulators.studies.capacity.limits import STATION
+from simulators.studies.capacity.limits import NEARLY, STATION
 from simulators.studies.capacity.records import Records, records_of
 from simulators.studies.capacity.runs import BALANCER, OURS, UNCONTROLLED, WAYS, Settings
 from simulators.studies.capacity.search import Finding
@@ -92,9 +92,13 @@ def why(settings: Settings, row: Row) -> str:
         longest = duration(row["longest_overload_s"])
         reasons.append(f"{row['overloaded']} is overloaded for up to {longest} at a time{peak}")
     if not settings.serves(row):
-        served, full = f"only {share(row['energy_served'])} is served", row["full_while_short"]
+        served, full = (
+            f"only {share(row['energy_served'])} of the energy is served",
+            row["full_while_short"],
+        )
         if full >= MOSTLY:
-            cause = f"{row['fullest']} is full for {full:.0%} of the stay of cars that leave short"
+            when = f"{full:.0%} of the time that the short cars are plugged in"
+            cause = f"{row['fullest']} is full for {when}"
         else:
             cause = "cars leave short although no limit is full for most of their stay"
         reasons.append(f"{served}: {cause}")
@@ -114,13 +118,13 @@ def _verdict(settings: Settings, records: Records, found: dict[str, Finding]) ->
     if balancer.beats(ours):
         texts.append(
             "The load balancer takes more cars than islecharge. It is an ideal one, which fills "
-            "every limit exactly and at once. islecharge works through real chargers' steps and "
+            "every limit exactly and at once. islecharge has to work in whole amps and with "
             f"delays, aims {records.site.guard.margin:.0%} below the station's limit, and knows "
             f"{KNOWS[settings.knowledge]}."
         )
     elif ours.beats(balancer):
         texts.append(f"islecharge beats the balancer, knowing {KNOWS[settings.knowledge]}.")
-    elif ours.largest and balancer.largest:
+    elif ours.largest and balancer.largest and (ours.too_many or balancer.too_many):
         texts.append("The fleets that were tried do not tell islecharge and the balancer apart.")
     return texts
 
@@ -161,7 +165,7 @@ def _inputs(settings: Settings, records: Records, results: Results) -> list[tupl
         (
             "Limits",
             origin * bool(settings.site or not settings.max_load_kw)
-            + f"{site.island.max_load_kw:,g} kW at the station; "
+            + f"{site.island.max_load_kw:,g} kW at the power station; "
             + (f"supplies {listed(supplies)}" if supplies else "no supplies")
             + ". The site's feeder is not judged" * bool(site.feeder),
         ),
@@ -170,6 +174,7 @@ def _inputs(settings: Settings, records: Records, results: Results) -> list[tupl
             f"{listed(spans)}{' (synthetic)' * (not records.measured)}, and then until the last "
             f"cars leave. With no cars the load peaks at {net_kw:,.0f} kW",
         ),
+        ("Full", f"Within {site.guard.margin + NEARLY:.0%} of a limit, over a quarter hour"),
         ("Cars", _cars(settings, records, results)),
         (
             "Uncontrolled",

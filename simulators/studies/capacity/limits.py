@@ -12,7 +12,7 @@ from simulators.replay.supplies import SupplyRows, supply_rows
 from simulators.studies.base import Row
 from simulators.world.flows import Steps
 
-STATION, SOME_SUPPLY = "the station", "a supply"
+STATION, SOME_SUPPLY = "the power station", "a supply"
 NEARLY = 0.05
 """A limit counts as full within this share of where the guard aims."""
 ROUNDING = 1e-6

@@ -32,9 +32,9 @@ LEFT_OUT = (
     "every way of charging a little, and more where cars stay for days.",
     "Demand holds still within each step of its record, and then jumps. Meters and chargers never "
     "fail, no generator set trips, and cars do not slow down as they fill.",
-    "The balancer has no least current, no delay and no margin. A real one would take fewer cars.",
-    "Only the limits are judged. islecharge also flattens the load or saves fuel, which "
-    "`islecharge replay` reports.",
+    "The balancer has no least current, no delay and no margin. A real one may well take fewer "
+    "cars.",
+    "Only limits and energy are judged. For flatness and fuel, use the replay command.",
 )
 
 

@@ -19,9 +19,9 @@ from simulators.studies.inputs import DataSettings, Inputs
 
 UNCONTROLLED, BALANCER, OURS = WAYS = ("uncontrolled", "balancer", "islecharge")
 RIVALS = {UNCONTROLLED: rivals.uncontrolled, BALANCER: rivals.equal_shares}
-OUR_FIRST_SHARES = (1, 0.88, 0.7, 0.35)
+OUR_FIRST_SHARES = (1, 0.88, 0.77, 0.3)
 """Of the balancer's largest fleet. The rivals take no time, so they show where to look."""
-OWN_DAYS, SYNTHETIC_DAYS = 7, 3
+OWN_DAYS, SYNTHETIC_DAYS = 7, 2
 FleetSize = Annotated[Whole, Field(ge=1, le=10_000)]
 
 

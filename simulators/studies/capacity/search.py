@@ -46,10 +46,11 @@ class Finding:
         return other.too_many is not None and self.largest >= other.too_many
 
     def next_fleets(self, most: int, growth: float) -> set[int]:
-        """Two at a time, so that two cores are kept busy. Empty once the search has ended."""
+        """About two at a time, so that two cores are kept busy. Empty once the search has ended."""
         low, high = self.largest, self.too_many
         if high is None:
             return {min(math.ceil(low * growth**n), most) for n in (1, 2)} - {low}
-        if high - low <= max(1, PRECISION * low):
-            return set()
-        return {round(low + (high - low) * n / 3) for n in (1, 2)} - {low, high}
+        parts = math.ceil((high - low) / max(1, int(PRECISION * low)))
+        # A gap that three more fleets can close is not worth a further round.
+        parts = parts if parts <= 4 else 3
+        return {low + (high - low) * n // parts for n in range(1, parts)}

@@ -32,7 +32,9 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
         _, loading, _, voltage, *_ = _figures("", fullest[way], rated)
         return f"{loading if rated else voltage + ' pu'} {PHRASES[way]}"
 
-    what = "the transformer's load reaches" if rated else "the voltage falls to"
+    what = (
+        "the transformer's load, against its rating, reaches" if rated else "the voltage falls to"
+    )
     sentences = [
         f"With {cars:,} electric cars, {what} {listed([stress(way) for way in runs])}.",
         _carried(runs),

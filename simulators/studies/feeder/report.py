@@ -98,7 +98,9 @@ def _charts(
             for by, colour in (("alonso", PINK), ("ga", BLUE)):
                 (row,) = rows.where(penetration=shares[-1], strategy=way, solver=by)
                 both.steps(panel, SOLVERS[by], clock, row["load_kw"], colour)
-        page.chart(both.figure, "The paper's 24 genes beside our plan for every car.")
+        page.chart(
+            both.figure, "The paper plans only the fleet's power in each hour; we plan every car."
+        )
 
 
 def _beside_the_paper(page: Report, rows: Results, solver: str) -> None:
@@ -129,4 +131,4 @@ def _beside_the_paper(page: Report, rows: Results, solver: str) -> None:
 
 
 def _night_change(without: Results, with_v2g: Results) -> str:
-    return f"{with_v2g.mean('night_kwh') / without.mean('night_kwh') - 1:+.0%}"
+    return f"{with_v2g.mean('night_kwh') / without.mean('night_kwh') - 1:+z.0%}"

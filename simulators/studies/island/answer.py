@@ -42,9 +42,10 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
         return [name, f"{rows.mean(peak):,.0f}", change, f"{fed_back_kwh:z,.0f}", charge]
 
     table = [["No cars", f"{idle_kw:,.0f}", "", "", ""]]
+    losses = "no losses" if cars.efficiency == 1 else f"{1 - cars.efficiency:.0%} lost each way"
     paper = (
-        f"By the paper's convention, with {1 - cars.efficiency:.0%} lost and no charge due at the "
-        f"end of the day, they {_effect(idle_kw, rows.mean('peak_kw'))}."
+        f"By the convention of Mele's paper, with {losses} and no charge due at the end of the "
+        f"day, {lead['cars']:,} cars {_effect(idle_kw, rows.mean('peak_kw'))}."
     )
     if end < start - 0.005:
         paper += (
@@ -61,7 +62,7 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
         ]
     else:
         sentences = [
-            paper.replace("they", f"{lead['cars']:,} cars"),
+            paper,
             'Add "ga" to the solvers for plug-and-charge, and for cars returned to their charge.',
         ]
     drift = f"from {start:.0%} to {end:.0%}"
@@ -80,7 +81,11 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
                 f"chargers, kept between {cars.min_soc:.0%} and {cars.max_soc:.0%} charge",
             ),
             ("Parking", _parking(settings, lead["case"])),
-            ("Planning", "Hour by hour, with the whole day known beforehand"),
+            (
+                "Planning",
+                "In hourly means, with the whole day known beforehand. V2G is feeding back from "
+                "the battery",
+            ),
         ],
         words=[4],
     )
@@ -129,7 +134,7 @@ def _parking(settings: Settings, case: str) -> str:
     text, mobility = f"Case {case}: {CASES[case]}", settings.mobility
     if case in V2G_CASES:
         text += (
-            f". A car that is out is plugged in for {mobility.parked_share:.0%} of the hours, and "
-            f"drives {mobility.km_per_moving_hour:g} km in each of the others"
+            f". When not due at home, a car is plugged in for {mobility.parked_share:.0%} of the "
+            f"hours, and drives {mobility.km_per_moving_hour:g} km in each of the others"
         )
     return text

@@ -112,12 +112,16 @@ def _day_after_day(page: Report, settings: Settings, inputs: Inputs, ours: Resul
         panels.steps(0, name, clock, load_kw, colour, dash=dash)
     panels.zoom(0, idle_kw, *(load_kw for load_kw, _, _ in curves.values()))
     page.chart(panels.figure)
-    page.text(
-        "The station's peak in kW when planned and, in brackets, on plug-and-charge. A * marks a "
-        "fleet that its parking does not allow to be wholly returned to its charge."
-        + " In cases 1a and 1b every car plugs in at the same hour, so plug-and-charge is at its "
-        "worst." * bool({"1a", "1b"} & set(settings.cases))
-    )
+    text = "The station's peak in kW when planned and, in brackets, on plug-and-charge."
+    if (short_kwh := max(ours.values("returned_shortfall_kwh"))) >= SHORT_KWH:
+        text += (
+            " A * marks a fleet in which some cars are not parked for long enough; it falls short "
+            f"by {short_kwh:,.0f} kWh at most."
+        )
+    if {"1a", "1b"} & set(settings.cases):
+        text += " In cases 1a and 1b all cars plug in together, so plug-and-charge is at its worst."
+    page.text(text)
+    page.bullets(f"Case {case}: {CASES[case]}." for case in settings.cases)
     table = []
     for case, (day, pv) in product(settings.cases, _scenes(settings, inputs)):
         same = ours.where(case=case, day=day, pv=pv)
@@ -128,7 +132,6 @@ def _day_after_day(page: Report, settings: Settings, inputs: Inputs, ours: Resul
             cells.append(unbroken(f"{planned:,.0f}{short} ({dumb:,.0f})"))
         table.append(cells)
     page.table(["Case", "No cars", *(f"{cars} cars" for cars in fleets)], table)
-    page.bullets(f"Case {case}: {CASES[case]}." for case in settings.cases)
 
 
 def _name(solver: str) -> str:

@@ -1,5 +1,6 @@
 """What V2G and a flexible rate are worth to the largest fleet."""
 
+from readers.table import counted
 from simulators.studies.answer import Answer, amount, cars_input, day_input, listed, sentence
 from simulators.studies.inputs import Inputs
 from simulators.studies.modes.runs import BASELINE, Settings
@@ -12,13 +13,18 @@ MODES = {
     "CD-F": "Planned with V2G, at any rate",
 }
 HEADS = {
-    "time of use": "Cost a day, at time-of-use prices",
-    "linear price": "Cost a day, at a price that rises with the load",
-    "flatten": "Standard deviation of the flattened load (kW)",
+    "time of use": "Time of use ({} a day)",
+    "linear price": "Rising price ({} a day)",
+    "flatten": "Flattened: deviation (kW)",
+}
+WHEN = {
+    "time of use": "at time-of-use prices",
+    "linear price": "at a price that rises with the load",
+    "flatten": "on the peak of a flattened load",
 }
 # Each is a mode without the feature and one with it, the most telling pair first.
 V2G = (("C-F", "CD-F"), ("C-C", "CD-C"))
-FLEXIBLE = (("C-C", "C-F"), ("CD-C", "CD-F"))
+RATES = {("C-C", "C-F"): "without V2G", ("CD-C", "CD-F"): "with V2G"}
 
 Plans = dict[str, Results]
 """By mode, the runs of the solver that did best; and plug-and-charge's."""
@@ -36,15 +42,17 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
         for objective in HEADS
         if objective in settings.objectives
     }
-    sentences = [text for name, best in plans.items() for text in _worth(name, best, cars)]
+    money = settings.currency
+    lead, *others = (_worth(name, best, cars, money) for name, best in plans.items())
+    sentences = [*lead, *map(" ".join, others)]
     if (short_kwh := max(rows.values("shortfall_kwh"))) > 0.01:
         sentences.append(
             f"The cap on the load leaves up to {short_kwh:,.1f} kWh undelivered, which makes those "
             "plans look better than they are."
         )
-    columns = {HEADS[name]: (best, measure_of(name)) for name, best in plans.items()}
+    columns = {HEADS[name].format(money): (best, measure_of(name)) for name, best in plans.items()}
     if "flatten" in plans:
-        columns["Its peak (kW)"] = plans["flatten"], "peak_kw"
+        columns["Flattened: peak (kW)"] = plans["flatten"], "peak_kw"
     names = {BASELINE: "Plug-and-charge"} | {m: MODES[m] for m in MODES if m in settings.modes}
     prices, linear = settings.price_per_kwh, settings.linear_price
     return Answer(
@@ -61,9 +69,15 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
             else ("Cars", "The one under [single_car], with no losses and no wear"),
             (
                 "Prices",
-                f"{min(prices):g} to {max(prices):g} a kWh by time of use; or {linear.base:g} plus "
-                f"{linear.per_kw:g} for each kW of load. Costs are what the cars add, in that "
-                "money. A kWh fed back earns the same price, so a cost below zero is an income",
+                f"{min(prices):g} to {max(prices):g} {money} a kWh by time of use; or "
+                f"{linear.base:g} plus {linear.per_kw:g} for each kW of load. Costs are what the "
+                "cars add, in that money. A kWh fed back earns the same price, so a cost below "
+                "zero is an income",
+            ),
+            (
+                "Modes",
+                "V2G is feeding back from the battery. A flexible rate is any power up to the "
+                "charger's, in place of on or off",
             ),
             ("Load cap", f"{settings.headroom:.0%} above the peak without cars"),
         ],
@@ -78,42 +92,39 @@ def _best(settings: Settings, rows: Results, column: str) -> Plans:
     return plans
 
 
-def _pair(pairs: tuple[tuple[str, str], ...], plans: Plans) -> tuple[str, str] | None:
-    return next((pair for pair in pairs if plans.keys() >= set(pair)), None)
-
-
-def _worth(objective: str, plans: Plans, cars: int) -> list[str]:
+def _worth(objective: str, plans: Plans, cars: int, currency: str) -> list[str]:
     """Only what the modes that were run can show."""
-    value = {mode: rows.mean(measure_of(objective)) for mode, rows in plans.items()}
-    v2g, flexible = _pair(V2G, plans), _pair(FLEXIBLE, plans)
-    plain = v2g[0] if v2g else next(mode for mode in MODES if mode in plans)
-    unit = "kW" if objective == "flatten" else "a day"
+    flattening = objective == "flatten"
+    column, unit = ("peak_kw", "kW") if flattening else ("fleet_cost", f"{currency} a day")
+    value = {mode: rows.mean(column) for mode, rows in plans.items()}
 
-    def gain(what: str, without: str, with_it: str, more: str = "") -> str:
+    def gain(without: str, with_it: str) -> str:
         saved = value[without] - value[with_it]
-        good, bad = ("takes off", "adds") if objective == "flatten" else ("saves", "costs")
-        return f"{what} {good if saved >= 0 else bad} {amount(abs(saved))} {unit}{more}"
+        if abs(saved) < (0.05 if flattening else 0.005):
+            return "saves nothing"
+        return f"{'saves' if saved > 0 else 'adds'} {amount(abs(saved))} {unit}"
 
-    parts = [gain("planning" + " with V2G" * plain.startswith("CD"), BASELINE, plain)]
-    parts += [gain("V2G", *v2g, " more")] if v2g else []
-    fleet = f"{cars:,} cars" if cars > 1 else "one car"
-    opening = {
-        "time of use": f"at time-of-use prices, plug-and-charge costs {{}} a day for {fleet}",
-        "linear price": f"at a price that rises with the load, it costs {{}} a day to charge "
-        f"{fleet} on arrival",
-        "flatten": f"with {fleet} on plug-and-charge, the load's standard deviation is {{}} kW",
-    }[objective].format(amount(value[BASELINE]))
-    text = f"{sentence(opening)} {sentence(listed(parts))}"
-    if flexible:
-        text += " " + sentence(gain("a flexible rate", *flexible, " against on or off"))
-    if v2g and objective == "time of use" and (saved := value[v2g[0]] - value[v2g[1]]) > 0:
-        fed_kwh = plans[v2g[1]].mean("fed_back_kwh")
-        return [text, *([_break_even(saved, fed_kwh)] if fed_kwh >= 0.5 else [])]
-    return [text]
-
-
-def _break_even(saved: float, fed_kwh: float) -> str:
-    return (
-        f"For that saving the cars feed back {fed_kwh:,.0f} kWh a day. Losses and battery wear are "
-        f"not counted, and would cancel it at {amount(saved / fed_kwh)} for each of those kWh."
-    )
+    v2g = next((pair for pair in V2G if value.keys() >= set(pair)), None)
+    plain = v2g[0] if v2g else next(mode for mode in MODES if mode in value)
+    planning = f"planning {'with' if 'D' in plain else 'without'} V2G {gain(BASELINE, plain)}"
+    baseline = f"plug-and-charge {'peaks at' if flattening else 'costs'}"
+    baseline += f" {amount(value[BASELINE])} {unit}"
+    opening = f"{WHEN[objective]}, for {counted(cars, 'car')},"
+    if v2g:
+        parts = [f"{opening} V2G {gain(*v2g)} beyond planning alone", f"{baseline}, and {planning}"]
+    else:
+        parts = [f"{opening} {planning}", baseline]
+    if rates := [
+        f"{gain(*pair)} {how}" for pair, how in RATES.items() if value.keys() >= set(pair)
+    ]:
+        parts.append(f"a flexible rate {listed(rates)}")
+    if v2g and objective == "time of use":
+        saved, fed_kwh = value[v2g[0]] - value[v2g[1]], plans[v2g[1]].mean("fed_back_kwh")
+        if saved >= 0.005 and fed_kwh > 0:
+            parts.append(
+                f"V2G feeds back {fed_kwh:,.0f} kWh a day; losses and battery wear are not "
+                f"counted, and would cancel its saving at {amount(saved / fed_kwh)} {currency} a "
+                "kWh"
+            )
+    first, *rest = map(sentence, parts)
+    return [first, " ".join(rest)]

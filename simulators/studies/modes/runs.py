@@ -10,7 +10,7 @@ from numpy.random import Generator
 from pydantic import Field, model_validator
 
 import optimizer
-from gateway.settings.fields import NonNegative, Number, Positive, Section, Share
+from gateway.settings.fields import Name, NonNegative, Number, Positive, Section, Share
 from optimizer import Problem, Vehicle
 from optimizer.papers.mao import MOST_CELLS
 from simulators.studies.base import (
@@ -97,6 +97,7 @@ class Settings(StudySettings, ChargeRange):
     start_hour: Hour
     modes: Several[Literal["CD-F", "CD-C", "C-F", "C-C"]]
     objectives: Several[Literal["flatten", "time of use", "linear price"]]
+    currency: Name
     price_per_kwh: Prices
     linear_price: LinearPrice
     headroom: NonNegative

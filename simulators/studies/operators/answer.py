@@ -37,17 +37,17 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
         "islecharge's planner": first["our_cost"],
         "The least possible": least,
     }
-    prices = settings.price_per_kwh
+    prices, money = settings.price_per_kwh, settings.currency
     return Answer(
         [
-            f"The cheapest charging is found with {_named(base | {kind: name})}. It costs "
-            f"{amount(cost)} a day for {settings.fleet:,} cars, against {amount(dumb)} on "
-            "plug-and-charge.",
+            f"The best combination tried is {_named(base | {kind: name})}. It saves "
+            f"{amount(dumb - cost)} {money} a day for {settings.fleet:,} cars against "
+            f"plug-and-charge, which costs {amount(dumb)}.",
             _what_matters(settings, runs),
-            f"The least possible is {amount(least)} a day, and islecharge's own planner reaches "
-            f"{amount(first['our_cost'])}.",
+            f"The most that can be saved is {amount(dumb - least)} {money} a day, and islecharge's "
+            f"own planner saves {amount(dumb - first['our_cost'])}.",
         ],
-        ["", "Cost a day", "Saved against plug-and-charge"],
+        ["", f"Cost ({money} a day)", "Saved against plug-and-charge"],
         [[label, amount(each), amount(dumb - each)] for label, each in costs.items()],
         [
             day_input(settings, inputs, day),
@@ -59,7 +59,7 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
             ),
             (
                 "Prices",
-                f"{min(prices):g} to {max(prices):g} a kWh; costs are in that money. A kWh fed "
+                f"{min(prices):g} to {max(prices):g} {money} a kWh. A kWh fed "
                 "back earns the same, so a cost below zero is an income",
             ),
             (

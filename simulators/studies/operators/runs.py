@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 import optimizer
-from gateway.settings.fields import NonNegative, Section
+from gateway.settings.fields import Name, NonNegative, Section
 from optimizer import Problem
 from optimizer.model import build_model
 from optimizer.papers import comparison
@@ -53,6 +53,7 @@ class Settings(StudySettings):
     population: Annotated[Whole, Field(ge=4, le=1000)]
     fleet: Annotated[Whole, Field(ge=1, le=500)]
     start_hour: Hour
+    currency: Name
     # Below zero, wasting energy pays: the problem is no longer convex, nor the bound its optimum.
     price_per_kwh: Annotated[tuple[Annotated[NonNegative, Field(le=1e6)], ...], Field(min_length=1)]
     price_slope: NonNegative

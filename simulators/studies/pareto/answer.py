@@ -18,7 +18,7 @@ def best_front(results: Results) -> Results:
 
 
 def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
-    day = settings.days[0]
+    day, money = settings.days[0], settings.currency
     front = best_front(results.where(day=day))
     cheapest, cleanest, (best,) = front[0], front[-1], front.where(rank=1)
     dumb = {"cost": best["plug_and_charge_cost"], "co2_t": best["plug_and_charge_co2_t"]}
@@ -28,18 +28,20 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
         if saved_t < LEAST_T:
             return "is the cheapest plan too"
         return (
-            f"avoids {amount(saved_t)} t of CO2 a day for {amount(extra)} more than the cheapest "
-            f"plan, which is {amount(extra / saved_t)} a tonne"
+            f"avoids {amount(saved_t)} t of CO2 a day for {amount(extra)} {money} more than the "
+            f"cheapest plan, which is {amount(extra / saved_t)} {money} a tonne"
         )
 
     def against(column: str, unit: str) -> str:
         change = best[column] - dumb[column]
-        return f"{amount(abs(change))}{unit} {'more' if change > 0 else 'less'}"
+        return f"{amount(abs(change))} {unit} {'more' if change > 0 else 'less'}"
 
     sentences = [
         f"The best compromise {trade(best)}.",
-        f"Against plug-and-charge it costs {against('cost', '')} and emits "
-        f"{against('co2_t', ' t')} a day. The cleanest plan {trade(cleanest)}.",
+        f"Against plug-and-charge it costs {against('cost', money)} and emits "
+        f"{against('co2_t', 't')} a day. The cleanest plan {trade(cleanest)}.",
+        "That includes the choice of sources. With the cheapest sources in both, planning the "
+        f"batteries changes the cost by {amount(cheapest['cost'] - dumb['cost'])} {money} a day.",
         *_warnings(best),
     ]
     plans = {
@@ -51,7 +53,7 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
     sources, store = settings.sources, settings.storage
     return Answer(
         sentences,
-        ["", "Cost a day", "CO2 (t a day)"],
+        ["", f"Cost ({money} a day)", "CO2 (t a day)"],
         [[name, amount(plan["cost"]), amount(plan["co2_t"])] for name, plan in plans.items()],
         [
             day_input(settings, inputs, day),
@@ -64,7 +66,7 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
             (
                 "Sources",
                 f"{len(sources)}, of {sum(source.max_kw for source in sources):,.0f} kW in all. "
-                "Costs are for the whole demand, in the money of their cost curves",
+                "Costs are for the whole demand",
             ),
             ("Storage", f"{store.units} × {store.capacity_kwh:,g} kWh, idle on plug-and-charge"),
             ("Plans", "They choose the sources' output, demand response and every battery's power"),

@@ -77,8 +77,9 @@ def _day(
     cheapest, cleanest, (best,) = front[0], front[-1], front.where(rank=1)
     seed = best["seed"]
     page.heading("Every trade between cost and CO2" + suffix)
+    figure = _front_chart(front, results.where(method="weighted sum", seed=seed), best)
     page.chart(
-        _front_chart(front, results.where(method="weighted sum", seed=seed), best),
+        figure.update_xaxes(title_text=f"Cost ({settings.currency} a day)"),
         "Each point is a whole day's plan for every car, store and source. Together they are the "
         "front: the plans that no other beats on both counts.",
     )
@@ -126,9 +127,7 @@ def _day(
     page.heading("How well the search did" + suffix)
     page.text(
         f"NSGA-II, a genetic search, made this front in {best['cpu_s']:.1f} s of CPU, starting "
-        "from plans for a few fixed prices of CO2 (the seeds)."
-        + " The paper's took 779 s."
-        * inputs.synthetic
+        "from plans for a few fixed prices of CO2." + " The paper's took 779 s." * inputs.synthetic
     )
     figure = go.Figure(layout={"height": 300, "showlegend": False})
     for trial in trials.where(rank=1):
@@ -139,8 +138,8 @@ def _day(
     figure.update_layout(xaxis_title="Generation", yaxis_title="Hypervolume")
     page.chart(
         figure,
-        "The share that each trial's front dominates of a box a tenth larger than the seeds span. "
-        "The front above is the best generation of the trial in blue.",
+        "The share that each trial's front dominates of a box a tenth larger than those plans "
+        "span. The front above is the best generation of the trial in blue.",
     )
     return [
         f"For the daemon, from the day {best['day']}, under [planner] in site.toml (co2 is a price "
@@ -150,12 +149,10 @@ def _day(
 
 
 def _front_chart(front: Results, seeds: Results, best: Row) -> go.Figure:
-    figure = go.Figure(
-        layout={"height": 440, "xaxis_title": "Cost a day", "yaxis_title": "CO2 (t)"}
-    )
+    figure = go.Figure(layout={"height": 440, "xaxis_title": "Cost", "yaxis_title": "CO2 (t)"})
     marks = {
-        "NSGA-II": (front, {"size": 8, "color": BLUE}),
-        "Weighted sums, the seeds": (seeds, {"size": 15, "color": DARK, "symbol": "circle-open"}),
+        "The front": (front, {"size": 8, "color": BLUE}),
+        "Where the search began": (seeds, {"size": 15, "color": DARK, "symbol": "circle-open"}),
         "Best compromise": (Results([best]), {"size": 18, "color": ORANGE, "symbol": "star"}),
     }
     for name, (rows, marker) in marks.items():

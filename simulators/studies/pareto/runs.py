@@ -94,6 +94,7 @@ class Settings(StudySettings):
     population: Annotated[Whole, Field(ge=4, le=200)]
     generations: Annotated[Whole, Field(ge=0, le=10_000)]
     weighted_sums: Annotated[Whole, Field(ge=2, le=200)]
+    currency: Name
     wear_per_kwh: NonNegative
     unserved_per_kwh: NonNegative
     sources: Annotated[tuple[Source, ...], Field(min_length=1, max_length=50)]
