@@ -15,7 +15,7 @@ STAMP = re.compile(r"(?:[1-3]\d{9}(?:\d{3}){0,3}|[3-6]\d{4})(?:[.,]\d+)?")  # Un
 COMMON_YEAR, LEAP_YEAR = 2023, 2024  # for dates that name none
 _CLOCK = re.compile(r"\d\d?[:h]\d\d(?!m).*|\d\d? ?[ap]\.?m\.?", re.IGNORECASE)
 _INTERVAL = re.compile(r"(\d\d?:\d\d)( ?)[-–]\2(\d\d?:\d\d)")
-_NO_FRACTION = re.compile(r"[.,]0+$")
+_FLOAT = re.compile(r"\d{1,4}[.,]\d+(?:[eE][-+]?0?\d)?")
 _ASIDES = {"of", "the", "number", "no", "utc", "lst", "local", "ending", "beginning"}
 
 
@@ -161,13 +161,19 @@ def _counts(column: Column, part: str) -> bool:
     named = _part(column.name) == part or (
         part == "hour" and says(column.name, vocabulary.DATE_PARTS[part])
     )
-    small = (_is_small(_NO_FRACTION.sub("", cell)) for cell in column.sample)
+    small = (_is_small(_as_whole(cell)) for cell in column.sample)
     return named and 2 * sum(small) > len(column.sample)
 
 
 def _whole(column: Column) -> Cells:
-    """A column of whole numbers that has passed through pandas may hold 14.0."""
-    return Cells(_NO_FRACTION.sub("", cell) for cell in column.cells)
+    return Cells(map(_as_whole, column.cells))
+
+
+def _as_whole(cell: str) -> str:
+    """A whole number that has passed through pandas or NumPy may be 14.0 or 1.4e+01."""
+    if _FLOAT.fullmatch(cell) and (number := float(cell.replace(",", "."))).is_integer():
+        return str(int(number))
+    return cell
 
 
 def _is_small(cell: str) -> bool:

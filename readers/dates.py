@@ -149,7 +149,7 @@ def from_parts(year: str, month: str, day: str) -> str:
     """An ISO date, or text that no reader takes for one."""
     if len(year) == 2 and year.isdecimal():
         year = str(_full_year(year))
-    return f"{year}-{month_of(month)}-{day}"
+    return f"{year}-{month_of(month) or month}-{day}"
 
 
 def from_day_of_year(year: str, day: str) -> str:

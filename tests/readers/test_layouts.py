@@ -123,7 +123,7 @@ def test_pvwatts_is_read_for_its_ac_output_in_any_year():
         ("Year Month Day Hour kW", "{t:%Y %m %d %H} {kw}"),
         ("Date,Hour,Minute,kW", "{t:%F,%H,%M},{kw}"),
         ("time,Time Zone,kW", "{t:%F %R},GMT,{kw}"),
-        ("Year,Month,Day,Hour,kW", "{t.year}.0,{t.month}.0,{t.day}.0,{t.hour}.0,{kw}"),
+        ("Year,Month,Day,Hour,kW", "{t.year:.18e},{t.month}.0,{t.day}.0,{t.hour}.0,{kw}"),
         ("Date,From,To,kWh", "{t:%F,%R,%H}:59,{kw}"),
         ("time,kW", "{t:%a %b %d %Y %T} GMT+0000 (Coordinated Universal Time),{kw}"),
         ("time,kW", "{t:%a %b %d %T} UTC {t:%Y},{kw}"),
