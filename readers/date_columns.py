@@ -15,7 +15,7 @@ STAMP = re.compile(r"(?:[1-3]\d{9}(?:\d{3}){0,3}|[3-6]\d{4})(?:[.,]\d+)?")  # Un
 COMMON_YEAR, LEAP_YEAR = 2023, 2024  # for dates that name none
 _CLOCK = re.compile(r"\d\d?[:h]\d\d(?!m).*|\d\d? ?[ap]\.?m\.?", re.IGNORECASE)
 _INTERVAL = re.compile(r"(\d\d?:\d\d)( ?)[-–]\2(\d\d?:\d\d)")
-_FLOAT = re.compile(r"\d{1,4}[.,]\d+(?:[eE][-+]?0?\d)?")
+_FLOAT = re.compile(r"\d{1,4}(?:[.,]\d+)?(?:[eE][-+]?0?\d)?")
 _ASIDES = {"of", "the", "number", "no", "utc", "lst", "local", "ending", "beginning"}
 
 
