@@ -65,10 +65,13 @@ def test_each_way_is_stopped_by_what_arithmetic_says(folder):
     results = results_of(settings, records)
     assert [Finding.of(results, way).largest for way in results.distinct("way")] == [4, 4, 2]
     (dumb,) = results.where(way="uncontrolled", cars=4)
-    assert (dumb["overloaded"], dumb["energy_served"]) == ("supply <b>quay</b>", pytest.approx(1))
+    assert (dumb["overloaded"], dumb["energy_served"]) == (
+        "the supply <b>quay</b>",
+        pytest.approx(1),
+    )
     for row in (*results.where(way="balancer", cars=8), *results.where(way="islecharge", cars=8)):
         assert 0.5 < row["energy_served"] < 100 / 128
-        assert (row["overload_s"], row["fullest"]) == (0, "supply <b>quay</b>")
+        assert (row["overload_s"], row["fullest"]) == (0, "the supply <b>quay</b>")
     first, stop, *_ = write_report(settings, records, results, folder / "report.html")
     assert "2 cars uncontrolled, 4 cars with a load balancer and 4 cars with islecharge" in first
     assert "at 8 cars, only" in stop

@@ -60,7 +60,7 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
                 else "No larger fleet was tried",
             ]
         )
-    header = ["", "Cars that fit", "Energy served", "Peak (kW)", "What binds first"]
+    header = ["", "Cars that fit", "Energy served", "Station's peak (kW)", "What binds first"]
     return Answer(sentences, header, table, _inputs(settings, records, results), words=[4])
 
 
@@ -97,7 +97,7 @@ def why(settings: Settings, row: Row) -> str:
             row["full_while_short"],
         )
         if full >= MOSTLY:
-            when = f"{full:.0%} of the time that the short cars are plugged in"
+            when = f"{full:.0%} of the time that the cars which leave short are there"
             cause = f"{row['fullest']} is full for {when}"
         else:
             cause = "cars leave short although no limit is full for most of their stay"
@@ -166,7 +166,11 @@ def _inputs(settings: Settings, records: Records, results: Results) -> list[tupl
             "Limits",
             origin * bool(settings.site or not settings.max_load_kw)
             + f"{site.island.max_load_kw:,g} kW at the power station; "
-            + (f"supplies {listed(supplies)}" if supplies else "no supplies")
+            + (
+                f"{'supplies' if len(supplies) > 1 else 'supply'} {listed(supplies)}"
+                if supplies
+                else "no supplies"
+            )
             + ". The site's feeder is not judged" * bool(site.feeder),
         ),
         (

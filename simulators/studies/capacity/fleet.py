@@ -56,7 +56,7 @@ def patterns(logs: list[Log], stretch: Stretch) -> list[tuple[Log, int]]:
 
 def grown(logs: list[Log], stretch: Stretch, zone: ZoneInfo, cars: int, seed: int) -> list[Session]:
     """Every pattern is used once before any is used twice."""
-    pool, sessions = patterns(logs, stretch), []
+    pool, sessions = patterns(logs, stretch), list[Session]()
     order = np.random.default_rng(seed).permutation(len(pool)).tolist()
     for car, place in enumerate(islice(cycle(order), cars)):
         log, days = pool[place]

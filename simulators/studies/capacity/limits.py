@@ -27,7 +27,7 @@ class Overload(NamedTuple):
 def judge(scenario: Scenario, way: Delivery, *, uncontrolled: bool) -> Row:
     """Overloads are of the true power, second by second."""
     rows, limit_kw = supply_rows(scenario), scenario.settings.island.max_load_kw
-    names = [f"supply {name}" for name in rows.names]
+    names = [f"the supply {name}" for name in rows.names]
     load_kw = np.concatenate(
         [
             demand_kw - sun_kw + seconds.held(way.fleet, int(times_s[0]), len(times_s))
