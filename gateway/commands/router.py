@@ -90,7 +90,7 @@ class CommandRouter:
             case ["chargers", name, number, "set"]:
                 control.wish(now_s, unquote(name), _number(number), parse(SetWish, payload))
             case ["chargers", name, number, "command"]:
-                return await self.operate(unquote(name), _number(number), parse(Operate, payload))
+                return await self._operate(unquote(name), _number(number), parse(Operate, payload))
             case ["limit", "set"]:
                 control.limit(now_s, parse(SetLimit, payload))
             case ["outage", "set"]:
@@ -107,12 +107,13 @@ class CommandRouter:
                 raise NotFoundError("there is no such command")
         return None
 
-    async def operate(self, charger_id: str, number: int, command: Operate) -> dict[str, Any]:
+    async def _operate(
+        self, charger_id: str, number: int, command: Operate
+    ) -> dict[str, Any] | None:
         self._control.view.connector(charger_id, number or 1)
         if command.action == "relearn":
             self._control.relearn(charger_id)
-            self._runtime.poke()
-            return {}
+            return None
         if command.action == "test":
             return self._test(charger_id, number, cancel=command.cancel)
         return await operate(self._central.links.get(charger_id), number, command)

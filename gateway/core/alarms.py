@@ -83,6 +83,9 @@ def _island(site: Site, now_s: float) -> Found:
         )
         if headroom.cut_s is not None and supply_signal(supply_id) in site.signals:
             yield "overload", supply_id, ""
+    for name in ("pv_kw", "pv_available_kw"):
+        if site.signals[name].settings.mapped:
+            effects[name] = "The forecasts go on without it."
     if site.settings.watching:
         effects = dict.fromkeys(effects, "")
     for name, signal in site.signals.items():
@@ -94,7 +97,7 @@ def _island(site: Site, now_s: float) -> Found:
         if signal.fault:
             yield "implausible", name, f"{METER_FAULTS[signal.fault]}. {effects[name]}"
         elif signal.at_s > 0 or (waited and (held or signal.unusable or not optional)):
-            received = f" What came was {signal.unusable}." if signal.unusable else ""
+            received = f" It last gave {signal.unusable}." if signal.unusable else ""
             yield "stale", name, effects[name] + received
     if grid.station.cut_s is not None:
         yield "overload", "The power station", ""

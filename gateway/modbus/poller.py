@@ -34,7 +34,6 @@ class Poller:
         for name, settings in self._polled.items():
             if wanted.get(name) != settings:
                 self._tasks.pop(name).cancel()
-                self._runtime.control.report("stale", name, None)
         self._polled = wanted
         self._reader.configure(wanted.values())
         for name, settings in wanted.items():
@@ -44,7 +43,7 @@ class Poller:
     async def _poll(self, name: str, settings: SignalSettings) -> None:
         loop, runtime = asyncio.get_running_loop(), self._runtime
         poll_s = retry_s = min(source.poll_s for source in settings.modbus)
-        began_s, trouble = runtime.clock.now(), None
+        trouble = None
         while True:
             due_s = loop.time() + poll_s
             try:
@@ -54,19 +53,11 @@ class Poller:
                     log.warning("no Modbus reading", signal=name, cause=str(error))
                 trouble, due_s = str(error), loop.time() + retry_s
                 retry_s = max(min(2 * retry_s, LONGEST_RETRY_S), poll_s)
-                self._missed(name, trouble, began_s)
+                runtime.control.unreadable(name, trouble)
             else:
                 if trouble:
                     log.info("Modbus readings are back", signal=name)
                 trouble, retry_s = None, poll_s
-                runtime.control.report("stale", name, None)
                 runtime.control.measure(runtime.clock.now(), name, value)
             runtime.poke()
             await asyncio.sleep(max(due_s - loop.time(), 0))
-
-    def _missed(self, name: str, trouble: str, began_s: float) -> None:
-        control, signal = self._runtime.control, self._site.signals[name]
-        control.unreadable(name, trouble)
-        # The core has this alarm only for the signals that guard the grid, and its own then wins.
-        if self._runtime.clock.now() - max(signal.at_s, began_s) > signal.settings.max_age_s:
-            control.report("stale", name, f"Modbus gives {trouble}.")

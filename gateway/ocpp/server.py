@@ -30,9 +30,10 @@ from gateway.ocpp.admission import (
 )
 from gateway.ocpp.delivery import Delivery
 from gateway.ocpp.dialect import Dialect
-from gateway.ocpp.frames import MAX_FRAME_BYTES, CallError
-from gateway.ocpp.link import Answer, Call, Link, NoAnswerError, NotSentError
+from gateway.ocpp.frames import MAX_FRAME_BYTES
+from gateway.ocpp.link import Call, Link
 from gateway.ocpp.local_list import Wanted
+from gateway.ocpp.polling import poll
 from gateway.ocpp.setup import STEP_TIMEOUT_S, Setup
 from gateway.ocpp.socket import Socket
 from gateway.ocpp.trace import Trace
@@ -156,7 +157,7 @@ class CentralSystem:
         if (link := self.links.get(asked.charger)) is None:
             return
         if asked.kind == "meter":
-            self._poll(link, asked)
+            poll(link, asked)
             return
         if asked.kind == "stop" and asked.ref:
             log.warning("stopping a session", charger=asked.charger)
@@ -168,27 +169,6 @@ class CentralSystem:
         else:
             return
         link.submit(Call(lambda: request, lambda _: None, STEP_TIMEOUT_S))
-
-    def _poll(self, link: Link, asked: ChargerRequest, *, refused: bool = False) -> None:
-        """In 2.x a triggered MeterValues has the aligned measurands, which may lack the power."""
-        polls = link.dialect.polls
-        if not polls or link.queue:
-            return
-        message = polls[0] if asked.ref and not refused else polls[-1]
-
-        def done(answer: Answer) -> None:
-            if isinstance(answer, NotSentError) or link.closed:
-                return
-            status = None if isinstance(answer, Exception) else answer.get("status")
-            if isinstance(answer, NoAnswerError):
-                polls.clear()  # a poll that goes unanswered holds up the profiles behind it
-            elif message in polls and (isinstance(answer, CallError) or status == "NotImplemented"):
-                polls.remove(message)
-            if status != "Accepted" and polls and polls[-1] != message and not refused:
-                self._poll(link, asked, refused=True)
-
-        request = link.dialect.trigger(message, asked.connector)
-        link.submit(Call(lambda: request, done, STEP_TIMEOUT_S))
 
     def _screen(self, caller: ServerConnection, request: Request) -> Response | None:
         assert isinstance(caller, _Caller)

@@ -119,6 +119,11 @@ class ControlLoop:
         self._closed = True
         await self.store.close()
 
+    def crash(self, error: Exception) -> None:
+        """End the daemon, so that its supervisor starts it afresh."""
+        if not self.crashed.done():
+            self.crashed.set_exception(error)
+
     def _reap(self, task: asyncio.Task[None]) -> None:
         self._tasks.discard(task)
         if not task.cancelled() and (error := task.exception()):
@@ -140,8 +145,7 @@ class ControlLoop:
             self.store.write(changes, waiters, statements)
         except Exception as error:
             # A guard that cannot run must not look alive. The chargers are safe without it.
-            if not self.crashed.done():
-                self.crashed.set_exception(error)
+            self.crash(error)
             return
         for follower in self.followers:
             follower(changes)

@@ -12,7 +12,7 @@ from typing import Self
 import structlog
 
 from gateway.commands.router import CommandRouter
-from gateway.common.clock import Clock, WallClock
+from gateway.common.clock import Clock
 from gateway.core.control import Control
 from gateway.modbus.poller import Poller
 from gateway.mqtt.bridge import Bridge
@@ -171,7 +171,7 @@ class Daemon:
         self.notifier, self.heartbeat = Notifier(loop, self.drivers), Heartbeat(loop)
         self.central = CentralSystem(loop)
         loop.send_order, loop.send_request = self.central.send_order, self.central.send_request
-        if isinstance(self.clock, SiteClock | WallClock):
+        if isinstance(self.clock, SiteClock):
             self.clock.on_step = self._clock_stepped
         self.commands = CommandRouter(loop, self.central, self.drivers)
         self.bridge = Bridge(loop, self.commands, self.central.admission)
@@ -230,6 +230,13 @@ class Daemon:
             link.shift(step_s)
 
     async def _keep_time(self) -> None:
+        try:
+            await self._tick_for_ever()
+        except Exception as error:
+            # Readings would keep the watchdog fed, while no call timed out and no notice went.
+            self.loop.crash(error)
+
+    async def _tick_for_ever(self) -> None:
         expired_s = trimmed_s = 0.0
         while True:
             self._review_clock()

@@ -15,6 +15,7 @@ from gateway.runtime.history_file import with_history_file
 from gateway.settings import Settings, load_settings
 from gateway.store.schema import FILE_NAME, open_for_reading
 from gateway.web import tls
+from readers import read_island
 from readers.errors import InputError
 
 
@@ -48,6 +49,10 @@ def warnings(settings: Settings) -> Iterator[str]:
         yield (
             "web.public_url: no phone can reach it, since web.listen is a loopback address; listen "
             "on 0.0.0.0 or, if a proxy passes it on, set web.behind_proxy = true"
+        )
+    if history := settings.island.history:
+        yield from (
+            f"island.history: {note}" for note in read_island(history, settings.site.timezone).notes
         )
     for name in overridden(settings, _adopted(settings)):
         yield f'chargers["{name}"]: it was also adopted on the dashboard; the file wins'

@@ -75,8 +75,8 @@ class Store:
     def recent_sessions(self, charger_id: str) -> list[Session]:
         try:
             return records.recent_sessions(self._reader, charger_id)
-        except sqlite3.Error:
-            return []  # a failing disk must not lock a charger out
+        except (sqlite3.Error, ValidationError):
+            return []  # a failing disk or a damaged record must not lock a charger out
 
     def state(self, key: str) -> str | None:
         return records.get_state(self._reader, key)

@@ -24,7 +24,7 @@ def most_kw(connector: Connector) -> float:
 def shortfall_kwh(site: SiteView, connector: Connector, now_s: float) -> float:
     """By the plan; or by the time left, which is known before there is any plan."""
     need = connector.need
-    if need is None or need.open_ended or need.departure_source not in ("driver", "car"):
+    if need is None or not need.wholly_stated:
         return 0.0
     remaining = to_go_kwh(site, connector)
     unplanned = connector.planned_a is None or site.settings.watching
@@ -39,7 +39,7 @@ def expected_a(site: SiteView, connector: Connector, now_s: float) -> list[int]:
     slot = slot_of(now_s)
     if connector.planned_a is not None and connector.charger.online:
         if to_go_kwh(site, connector) or (connector.need and connector.need.discharge_a):
-            return connector.planned_a[max(slot - connector.target.slot, 0) :][:PROFILE_SLOTS]
+            return connector.planned_from(slot)[:PROFILE_SLOTS]
         return []
     remaining, most_a, amps = to_go_kwh(site, connector), connector.car_max_a, []
     for held_a in connector.accepted_a(slot)[:PROFILE_SLOTS].tolist() if remaining else ():

@@ -78,8 +78,7 @@ def reason(site: SiteView, connector: Connector, now_s: float) -> Reason:
         refused = connector.charger.id in site.cards.refused_until_s
         return Reason("unauthorized" if refused else "card")
     if site.settings.watching and not session.rest:
-        age = max(slot_of(now_s) - connector.target.slot, 0)
-        would_a = (connector.planned_a or [])[age : age + 1]
+        would_a = connector.planned_from(slot_of(now_s))
         return Reason("watching", str(would_a[0] if would_a else 0))
     if connector.dispatch.test:
         return Reason("testing")
@@ -116,7 +115,7 @@ def reason(site: SiteView, connector: Connector, now_s: float) -> Reason:
 def next_start_s(connector: Connector, now_s: float) -> float | None:
     """The start of the first slot from the present one in which the plan charges it."""
     slot = slot_of(now_s)
-    amps = (connector.planned_a or [])[max(slot - connector.target.slot, 0) :]
+    amps = connector.planned_from(slot)
     return next(((slot + ahead) * SLOT_S for ahead, a in enumerate(amps) if a > 0), None)
 
 

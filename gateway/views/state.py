@@ -9,6 +9,7 @@ from gateway.core.model.charger import Connector
 from gateway.core.model.schedule import SLOT_S
 from gateway.core.view import SiteView
 from gateway.settings.model import SEVERITIES
+from gateway.views.progress import shortfall_kwh
 from gateway.views.reasons import reason
 
 Json = dict[str, Any]
@@ -125,7 +126,7 @@ def connector_state(site: SiteView, connector: Connector, now_s: float) -> Json:
             "departure_source": need.departure_source,
             "target_kwh": rounded(max(target_kwh, 0)),
             "target_source": need.energy_source,
-            "shortfall_kwh": rounded(connector.shortfall_kwh),
+            "shortfall_kwh": rounded(shortfall_kwh(site, connector, now_s)),
             "mode": session.wish.mode,
             "v2g": session.wish.v2g,
         }

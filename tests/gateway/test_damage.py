@@ -61,3 +61,17 @@ async def test_other_damage_stops_the_start_and_is_left_alone(rig, monkeypatch, 
 async def test_a_backup_saves_the_sessions_from_beside_damaged_samples(rig):
     path = await damaged(rig, "readings")
     assert back_up(path.parent, rig.folder / "copy.db") == 1
+
+
+async def test_a_damaged_record_of_an_old_session_does_not_lock_its_charger_out(rig):
+    await rig.start()
+    peer = await rig.charger()
+    await peer.start()
+    await peer.stop(2000)
+    path = rig.daemon.loop.store.path
+    await rig.stop()
+    with closing(sqlite3.connect(path)) as db, db:
+        db.execute("UPDATE session_docs SET doc = json_set(doc, '$.pauses', 'many')")
+    await rig.start()
+    await (await rig.charger()).start(wh=2000)
+    assert rig.state()["session"]["id"] == 2

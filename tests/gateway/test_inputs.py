@@ -52,3 +52,10 @@ def test_topics_are_summed_only_while_every_one_is_fresh():
     assert take(13, "a", b"-1000") == []
     assert "isle/in/aps_kw" in inputs
     assert "isle/in/pv_kw" not in inputs
+
+
+async def test_a_mapped_pv_meter_that_falls_silent_raises_an_alarm(rig):
+    await rig.start(signals={"pv_kw": {"topics": ["solar/power"]}})
+    rig.aps_kw = 400
+    await rig.wait(100)
+    assert [subject for kind, subject in rig.site.alarms if kind == "stale"] == ["pv_kw"]

@@ -1,5 +1,6 @@
 """Chargers and hosts that misbehave for long: nothing may loop, stick or spread to a neighbour."""
 
+import asyncio
 import time
 
 import pytest
@@ -403,3 +404,13 @@ def test_a_default_does_not_overtake_the_clearing():
     world.settle()
     held_a = min(world.chargers["A"].hardware.store.limit(2, now_s).amps, 32)
     assert held_a == gateway.control.view.connector("A", 2).limit_a
+
+
+async def test_a_failure_in_the_timekeeping_ends_the_daemon(rig, monkeypatch):
+    await rig.start()
+    daemon, rig.daemon = rig.daemon, None
+    monkeypatch.setattr(daemon.heartbeat, "tick", lambda _: 1 / 0)
+    rig.clock.advance(2)
+    with pytest.raises(ZeroDivisionError):
+        await asyncio.wait_for(daemon.loop.crashed, 10)
+    await daemon.__aexit__()

@@ -135,7 +135,7 @@ def poll_due_s(site: Site, connector: Connector, *, someone_waits: bool) -> floa
     else:
         interval_s = site.settings.ocpp.meter_interval_s
         due_s = max(
-            polled_s + interval_s, max(sampled_s, session.received_s) + 3 * interval_s + 0.5
+            polled_s + interval_s, max(sampled_s, session.received_s) + site.sample_life_s + 0.5
         )
     return max(due_s, pilot.lowered_s + POLL_DELAY_S)
 

@@ -5,7 +5,9 @@ connector's state, here and nowhere else: when that state changes, or one of its
 """
 
 import math
-from typing import get_type_hints
+from collections import namedtuple
+from collections.abc import Callable
+from typing import Any, get_type_hints
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from gateway.core.model.parts import DONE_KWH, Pace, Urgency
 from gateway.core.model.session import Session
 from gateway.core.model.site import Site
 from gateway.core.sessions.cars import pace_of
-from gateway.core.sessions.needs import STATED, latest_start_s, remaining_kwh
+from gateway.core.sessions.needs import latest_start_s, remaining_kwh
 
 # Shares aim to finish each car this long before it leaves.
 EARLY_S = 600
@@ -99,6 +101,12 @@ class _Session:
     """Its likely power, for want of a sample."""
 
 
+def _row_maker(part: type) -> Callable[..., tuple[Any, ...]]:
+    """It takes the part's columns by name, and gives them in the order of the array."""
+    return namedtuple("Row", get_type_hints(part))
+
+
+_charger_row, _session_row = _row_maker(_Charger), _row_maker(_Session)
 _TYPES = {Floats: float, Flags: bool, Ints: int}
 _FIELDS = [
     (n, _TYPES[kind]) for part in (_Charger, _Session) for n, kind in get_type_hints(part).items()
@@ -147,7 +155,7 @@ class Columns(_Charger, _Session):
         return needed_s / np.maximum(self.departure_s - (now_s + EARLY_S), EARLY_S / 2)
 
     def metered(self, now_s: float) -> Flags:
-        return self.sample_s >= now_s - 3 * self._site.settings.ocpp.meter_interval_s
+        return self.sample_s >= now_s - self._site.sample_life_s
 
     def derive_sample(self, connector: Connector) -> bool:
         """The columns that follow from a sample. Return whether the others may have changed."""
@@ -181,16 +189,18 @@ class Columns(_Charger, _Session):
         session, need = connector.session, connector.need
         self.revision += 1
         free = charger.ready and order is None and dispatch.test is None
-        general = (
-            max(charger.retry_s, pilot.refused_until_s) if free else math.inf,
-            steerable,
-            charger.standing_purpose is not None,
-            meter.at_s,
-            meter.power_kw,
-            dispatch.urgency if session else Urgency.ROUTINE,
-            dispatch.sent_s,
-            dispatch.raise_sent_s,
-            *self._polls_s(connector),
+        poll_s, hurried_poll_s = self._polls_s(connector)
+        general = _charger_row(
+            free_s=max(charger.retry_s, pilot.refused_until_s) if free else math.inf,
+            steerable=steerable,
+            has_standing=charger.standing_purpose is not None,
+            sample_s=meter.at_s,
+            sample_kw=meter.power_kw,
+            urgency=dispatch.urgency if session else Urgency.ROUTINE,
+            sent_s=dispatch.sent_s,
+            raise_sent_s=dispatch.raise_sent_s,
+            poll_s=poll_s,
+            hurried_poll_s=hurried_poll_s,
         )
         if session is None or need is None:
             self._rows[connector.index] = general + _NO_SESSION
@@ -203,44 +213,45 @@ class Columns(_Charger, _Session):
         planned = connector.planned_a is not None and session.authorized
         pace = pace_of(connector, session)
         exceeded = connector.supervision.exceeded_s is not None
-        self._rows[connector.index] = (
-            *general,
-            True,
-            *wanted,
-            connector.car_min_a,
-            max(connector.car_max_a, wanted[0]),
-            held_a,
-            on_its_way.steps[0][1] if on_its_way else held_a,
-            pilot.raised_s if pilot.just_resumed and not on_its_way else 0.0,
-            remaining,
-            latest_start_s(connector, need, remaining),
-            need.departure_s,
-            not need.open_ended and need.departure_source in STATED,
-            session.wish.mode == "now",
-            site.has_priority(session),
-            planned,
-            pace is Pace.PRESSED,
-            pace is Pace.TRIAL,
-            pace is Pace.PRESSED and charger.phases > 1 and not _has_drawn(session),
-            need.reserve_kwh > 0,
-            need.target_soc is not None,
-            unpausable(site, connector, session),
-            connector.kw_per_amp,
-            session.rest is not None,
-            held_a == 0 and charger.overshoots,
-            pilot.overshooting,
-            bool(pilot.falling_a or pilot.overshooting or exceeded),
-            connector.untimed,
-            connector.exceeds,
-            connector.max_periods == 1 and connector.profiles.transaction.accepted is not None,
-            purpose is None,
-            bool(dispatch.test)
+        self._rows[connector.index] = general + _session_row(
+            occupied=True,
+            wanted_a=wanted[0],
+            next_a=wanted[1],
+            least_a=connector.car_min_a,
+            most_a=max(connector.car_max_a, wanted[0]),
+            held_a=held_a,
+            aimed_a=on_its_way.steps[0][1] if on_its_way else held_a,
+            starts_s=pilot.raised_s if pilot.just_resumed and not on_its_way else 0.0,
+            remaining_kwh=remaining,
+            latest_start_s=latest_start_s(connector, need, remaining),
+            departure_s=need.departure_s,
+            stated=need.wholly_stated,
+            hurried=session.wish.mode == "now",
+            priority=site.has_priority(session),
+            planned=planned,
+            pressed=pace is Pace.PRESSED,
+            on_trial=pace is Pace.TRIAL,
+            unseen=pace is Pace.PRESSED and charger.phases > 1 and not _has_drawn(session),
+            reserved=need.reserve_kwh > 0,
+            by_soc=need.target_soc is not None,
+            unpausable=unpausable(site, connector, session),
+            kw_per_amp=connector.kw_per_amp,
+            resting=session.rest is not None,
+            overshoots=held_a == 0 and charger.overshoots,
+            overshooting=pilot.overshooting,
+            unconfirmed=bool(pilot.falling_a or pilot.overshooting or exceeded),
+            untimed=connector.untimed,
+            exceeds=connector.exceeds,
+            unscheduled=connector.max_periods == 1
+            and connector.profiles.transaction.accepted is not None,
+            uncontrolled=purpose is None,
+            waits=bool(dispatch.test)
             or connector.awaits_plan(now_s)
             or now_s < connector.car.backlog_until_s,
-            pilot.lowered_s,
-            max(pilot.lowered_s, pilot.raised_s, connector.car.suspended_s),
-            pilot.raised_s + min(RESPONSE_S, site.settle_s(charger)),
-            0.0 if still else min(held_a, connector.car_max_a) * connector.kw_per_amp,
+            lowered_s=pilot.lowered_s,
+            moved_s=max(pilot.lowered_s, pilot.raised_s, connector.car.suspended_s),
+            responds_s=pilot.raised_s + min(RESPONSE_S, site.settle_s(charger)),
+            guess_kw=0.0 if still else min(held_a, connector.car_max_a) * connector.kw_per_amp,
         )
 
     def _polls_s(self, connector: Connector) -> tuple[float, float]:

@@ -188,10 +188,16 @@ class Guard:
             review.unattended.pop(connector, None)
             if now_s < columns.free_s[index] or being_cleared(connector.charger):
                 continue
-            flags = (bool(column[index]) for column in (change, cut, mend, safety, self._steady))
-            if order := self._order_for(
-                connector, now_s, Ask(int(moves.amps[index]), int(default_a[index]), *flags)
-            ):
+            ask = Ask(
+                int(moves.amps[index]),
+                int(default_a[index]),
+                change=bool(change[index]),
+                cuts=bool(cut[index]),
+                mends=bool(mend[index]),
+                safety=bool(safety[index]),
+                steady=bool(self._steady[index]),
+            )
+            if order := self._order_for(connector, now_s, ask):
                 orders.append(order)
         if drafter.deferred:
             self._unsettled = True

@@ -59,8 +59,6 @@ def choose_moves(
         stray_a = (np.minimum(sharing * TOLERANCE_PER_CAR, MOST_TOLERANCE) * amps * plain).astype(
             np.int64
         )
-        # One that can just finish in time has nothing to give away.
-        stray_a[columns.stated & (np.abs(columns.laxity_s(now_s)) < TIGHT_S / 2)] = 0
     planned_s = site.agenda.triggered_s + PLAN_WAIT_S
     holding = behind or (site.replanning and now_s < planned_s)
     change, next_s = _worth_changing(

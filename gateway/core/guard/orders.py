@@ -40,14 +40,14 @@ class Ask(NamedTuple):
 
     amps: int
     default_a: int
-    change: bool
+    change: bool = False
     """The present current is worth a profile."""
-    cuts: bool
-    mends: bool
+    cuts: bool = False
+    mends: bool = False
     """Its later slots break a limit."""
-    safety: bool
+    safety: bool = False
     """A limit is broken now, so the cut is not ramped."""
-    steady: bool
+    steady: bool = False
     """`amps` is a share, which holds until it is changed."""
 
     @property
@@ -182,7 +182,7 @@ class Orders:
 
     def draft_test(self, connector: Connector, now_s: float, amps: list[int]) -> Schedule:
         """These currents first, and then the plan, so that the car is charged if we die."""
-        ask = Ask(amps[0], connector.dispatch.default_a, *[False] * 5)
+        ask = Ask(amps[0], connector.dispatch.default_a)
         draft = self._draft(connector, now_s, ask, self._room_a(connector, session=True))
         draft.wanted_a[: len(amps)] = amps
         return draft_schedule(connector, now_s, draft)

@@ -279,6 +279,9 @@ class Connector:
     def pressed_by_limit(self) -> bool:
         return self.planned_a is not None and self.target.pace is Pace.PRESSED
 
+    def planned_from(self, slot: int) -> list[int]:
+        return [] if self.planned_a is None else self.target.amps_from(slot)
+
     def awaits_plan(self, now_s: float) -> bool:
         return self.target.revision != self.outlet.revision and now_s < self.car.plan_due_s
 

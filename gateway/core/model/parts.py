@@ -16,6 +16,7 @@ DONE_KWH = 0.01
 """A car that lacks no more than this has what it needs."""
 
 Source = Literal["driver", "car", "habit", "default"]
+STATED: tuple[Source, ...] = ("driver", "car")
 
 
 @dataclass(slots=True)
@@ -131,6 +132,15 @@ class Need(NamedTuple):
     tops_up: bool = False
     """The stated energy is taken for an estimate, so the car is not stopped at it."""
 
+    @property
+    def departure_stated(self) -> bool:
+        return self.departure_source in STATED
+
+    @property
+    def wholly_stated(self) -> bool:
+        """Neither its departure nor its energy is a guess, so it can be fallen short of."""
+        return self.departure_source in STATED and not self.open_ended
+
 
 class Naming(Enum):
     """Which transaction the connector's samples name."""
@@ -198,6 +208,9 @@ class Target(NamedTuple):
     pace: Pace = Pace.PLANNED
     behind_full_limit: bool = False
     """The plan leaves next to no room now under some limit above it."""
+
+    def amps_from(self, slot: int) -> list[int]:
+        return (self.amps or [])[max(slot - self.slot, 0) :]
 
 
 class Urgency(IntEnum):

@@ -194,9 +194,13 @@ class Site:
         own_s = charger.settings.quirks.settle_s
         return self.settings.guard.settle_s if own_s is None else own_s
 
+    @property
+    def sample_life_s(self) -> float:
+        """A connector's power is unknown once three samples have been missed."""
+        return 3 * self.settings.ocpp.meter_interval_s
+
     def metered_until_s(self, connector: Connector) -> float:
-        """Its power is unknown once three samples have been missed."""
-        return connector.outlet.meter.at_s + 3 * self.settings.ocpp.meter_interval_s
+        return connector.outlet.meter.at_s + self.sample_life_s
 
     def metered(self, connector: Connector, now_s: float) -> bool:
         return now_s <= self.metered_until_s(connector)

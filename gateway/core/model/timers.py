@@ -7,7 +7,10 @@ from gateway.core.model.site import Site
 
 
 def shift_timers(site: Site, now_s: float, step_s: float) -> None:
-    """This writes to every room's parts, but changes no fact: only how its time is written."""
+    """This writes to every room's parts, but changes no fact: only how its time is written.
+
+    In those parts, a field whose name ends in `_s` must be an instant, and never a duration.
+    """
     grid = site.grid
     timed: list[object] = [site, site.agenda, site.measured, grid.droop, grid.station]
     timed += [*grid.supplies.values(), *site.signals.values(), *site.chargers.values()]

@@ -83,7 +83,7 @@ def _behind_full_limits(snapshot: Snapshot, plan: Plan) -> list[bool]:
 
 def _near(target: Target, slot: int, slots: int) -> tuple[object, ...]:
     """As much of a target as the guard's columns and the alarms depend on."""
-    amps = (target.amps or [])[max(slot - target.slot, 0) :][:slots]
+    amps = target.amps_from(slot)[:slots]
     return target.revision, target.pace, amps, target.shortfall_kwh > 0, target.shortfall_limit
 
 
@@ -116,7 +116,7 @@ def _shortfall_kwh(snapshot: Snapshot, plan: Plan, row: int) -> float:
     """What will be missing when the car leaves. A guess cannot be fallen short of."""
     car, now_s = snapshot.cars[row], snapshot.taken_s
     need = car.need
-    if need.open_ended or need.departure_source not in ("driver", "car"):
+    if not need.wholly_stated:
         return 0.0
     end_s = (slot_of(now_s) + plan.power_kw.shape[1]) * SLOT_S
     if need.departure_s > end_s:

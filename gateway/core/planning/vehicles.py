@@ -78,7 +78,7 @@ def describe_car(
         battery = Battery(
             session.soc, capacity_kwh(site, session), site.settings.drivers.efficiency
         )
-    stated, likely_kwh = need.departure_source in ("driver", "car"), remaining
+    stated, likely_kwh = need.departure_stated, remaining
     most_kwh = remaining + need.reserve_kwh
     if prospect and stated and not (need.open_ended or need.target_soc or battery):
         likely_kwh = min(prospect.remaining_kwh(session.energy_kwh), remaining)
@@ -161,7 +161,7 @@ def _energy_by(car: PlannedCar, now_s: float, slots: int, *, at_once: bool) -> t
     need, max_kw, gone_h = car.need, car.max_kw, now_s % SLOT_S / 3600
     energy_kwh = car.remaining_kwh if at_once else car.likely_kwh
     depart = slot_of(need.departure_s if at_once else car.deadline_s) - slot_of(now_s)
-    unknown = need.departure_source not in ("driver", "car") or need.departure_s <= now_s
+    unknown = not need.departure_stated or need.departure_s <= now_s
     if car.by_habit or (at_once and unknown):
         depart = slots
     tight = car.laxity_s < TIGHT_S and not (car.by_habit or car.hurried)

@@ -5,7 +5,7 @@ import math
 from gateway.core.forecast import caution
 from gateway.core.forecast.prospect import Prospect
 from gateway.core.model.charger import Connector
-from gateway.core.model.parts import DONE_KWH, Need, Source, Urgency
+from gateway.core.model.parts import DONE_KWH, STATED, Need, Source, Urgency
 from gateway.core.model.session import Session
 from gateway.core.model.site import PLAN_WAIT_S, Site
 
@@ -30,7 +30,6 @@ ENOUGH_SESSIONS = 30
 TOP_UP_SHARE = 0.1
 # A car reports its charge in steps of this much.
 SOC_STEP = 0.01
-STATED = ("driver", "car")
 
 
 def await_plan(site: Site, now_s: float, connector: Connector, trigger: str) -> None:
@@ -45,7 +44,7 @@ def await_plan(site: Site, now_s: float, connector: Connector, trigger: str) -> 
 def current_need(site: Site, connector: Connector, session: Session, now_s: float) -> Need:
     """Assess it again, unless only a new word from the driver or the car could change it."""
     need, wish = connector.need, session.wish
-    stated = need and need.departure_source in STATED and need.energy_source in STATED
+    stated = need and need.departure_stated and need.energy_source in STATED
     if (
         not (need and stated)
         or need.tops_up
@@ -114,7 +113,7 @@ def assess(site: Site, connector: Connector, session: Session, now_s: float) -> 
 
     consent = wish.v2g and connector.may_discharge and connector.purpose == "transaction"
     # Never at the cost of the target: so only for a car that has said when it leaves.
-    safe = consent and not connector.untimed and departure_source in ("driver", "car")
+    safe = consent and not connector.untimed and departure_source in STATED
     discharge_a = min(
         int(_discharge_kw(connector, session) / connector.kw_per_amp), connector.max_a
     )
