@@ -1,6 +1,6 @@
 """Memory and the database over a simulated month, with the daemon on real sockets.
 
-The simulators run in the same process, so their few kilobytes a day are counted too.
+The simulators run in the same process, so the records that they keep are counted too.
 """
 
 import argparse

@@ -25,6 +25,7 @@ from gateway.registry.chargers import AdoptedChargers, load_adopted, with_adopte
 from gateway.registry.drivers import Drivers
 from gateway.runtime.control_loop import ControlLoop
 from gateway.runtime.history_file import with_history_file
+from gateway.runtime.memory import release_free_memory
 from gateway.runtime.site_clock import SiteClock
 from gateway.settings import Settings
 from gateway.settings.fields import HostPort
@@ -252,6 +253,7 @@ class Daemon:
             if abs(now_s - trimmed_s) >= TRIM_EVERY_S:
                 trimmed_s = now_s
                 self.loop.store_later(*trim_journal())
+                release_free_memory()
             await self.clock.sleep(TICK_S)
 
 

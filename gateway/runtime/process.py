@@ -1,7 +1,6 @@
 """The daemon as a process: signals, reloading and systemd."""
 
 import asyncio
-import ctypes
 import gc
 import os
 import resource
@@ -16,6 +15,7 @@ import uvloop
 
 from gateway.runtime.daemon import Daemon
 from gateway.runtime.logs import configure_logs
+from gateway.runtime.memory import tune_allocator
 from gateway.settings import Settings, load_settings
 from readers.errors import InputError
 
@@ -23,7 +23,6 @@ log = structlog.get_logger()
 
 WATCHDOG_S = 5
 MOST_FILES = 65536
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, MB = -1, -3, 1 << 20
 
 
 def run_process(path: Path) -> None:
@@ -45,10 +44,7 @@ def _tune_process() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
     # The loop, the store and the planner hand the interpreter lock back and forth for every reply.
     sys.setswitchinterval(0.001)
-    # Left to itself, glibc keeps for ever the memory of a large plan's passing arrays.
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(M_MMAP_THRESHOLD, 2 * MB)
-        mallopt(M_TRIM_THRESHOLD, 16 * MB)
+    tune_allocator()
 
 
 async def _serve(path: Path, settings: Settings) -> bool:
