@@ -8,6 +8,7 @@ from pydantic import Field
 
 from gateway.settings.fields import Name, Number, Section, Share
 from optimizer.feeder import Bus, Feeder, Line, Transformer, network
+from optimizer.feeder.network import MOST_BUSES
 
 Table = Mapping[str, Any]
 PerUnit = Annotated[Number, Field(ge=0.7, le=1.3)]
@@ -40,7 +41,7 @@ class FeederSettings(Section):
     min_pu: PerUnit = 0.9
     max_pu: PerUnit = 1.1
     transformer: TransformerSettings | None = None
-    buses: Annotated[tuple[BusSettings, ...], Field(max_length=network.MOST_BUSES)]
+    buses: Annotated[tuple[BusSettings, ...], Field(max_length=MOST_BUSES)]
     lines: tuple[LineSettings, ...] = ()
 
     @cached_property

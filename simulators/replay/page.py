@@ -79,7 +79,7 @@ def report(scenario: Scenario, knowledge: Knowledge, run: Run, scores: dict[str,
         ),
         (f"{ours.overloaded_s:,} s", f"of overload; plug-and-charge has {plain.overloaded_s:,} s"),
         (
-            f"{ours.daily_peaks_kw.mean() - plain.daily_peaks_kw.mean():+,.0f} kW",
+            f"{ours.daily_peaks_kw.mean() - plain.daily_peaks_kw.mean():+z,.0f} kW",
             "mean daily peak, against plug-and-charge",
         ),
         (FIGURES["Gain captured"](ours), f"of perfect foresight's gain in {_goal(scenario)}"),
