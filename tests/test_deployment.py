@@ -9,6 +9,7 @@ from pathlib import Path
 import aiomqtt
 import pytest
 
+from gateway.commands.router import TOPICS
 from gateway.runtime.preflight import preflight
 from tests.gateway.support import Rig, free_port
 from tests.gateway.test_mqtt import listening, mosquitto
@@ -79,3 +80,11 @@ async def test_the_access_list_lets_each_user_do_its_own_job_only(tmp_path):
         finally:
             await rig.close()
     assert (island["limit"]["ev_kw"], island["pv_kw"]) == (20, None)
+
+
+def test_the_operator_may_publish_every_command():
+    operator = (
+        (ROOT / "deploy/mosquitto/acl").read_text().split("user operator")[1].split("user ")[0]
+    )
+    commands = {topic for topic in TOPICS if not topic.startswith("in/")}
+    assert {f"topic write islecharge/{topic}" for topic in commands} <= set(operator.splitlines())

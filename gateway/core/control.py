@@ -75,7 +75,7 @@ class Control:
         self._rewire(now_s)
 
     def reconfigure(self, now_s: float, settings: Settings) -> None:
-        self._tests.stop_all("The settings were reloaded.")
+        self._tests.stop_all("The settings or the list of chargers changed.")
         kept = {charger.id for charger in settings.chargers}
         for charger in self._site.chargers.values():
             for session in charger.sessions:

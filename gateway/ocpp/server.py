@@ -161,7 +161,11 @@ class CentralSystem:
             return
         if asked.kind == "stop" and asked.ref:
             log.warning("stopping a session", charger=asked.charger)
-            text = "Stopped a session, for a blocked card or an overloaded supply."
+            session = self.runtime.control.view.connector(asked.charger, asked.connector).session
+            blocked = session is not None and not session.authorized
+            text = (
+                f"Stopped a session, for {'a blocked card' if blocked else 'overloading a supply'}."
+            )
             self.runtime.journal("command", text, f"{asked.charger}/{asked.connector}")
             request = link.dialect.stop(asked.ref)
         elif asked.kind == "allow_v2g" and asked.ref and link.dialect.protocol == "2.1":

@@ -67,7 +67,12 @@ def report_text(site: SiteView, connector: Connector, now_s: float) -> str:
         "",
         *test["findings"],
         "",
-        *(["To change:", *test["advice"]] if test["advice"] else ["No setting needs to change."]),
+        *(["To change:", *test["advice"]] if test["advice"] else []),
+        *(
+            ["No setting needs to change."]
+            if test["state"] == "passed" and not test["advice"]
+            else []
+        ),
     ]
     return "\n".join(lines) + "\n"
 

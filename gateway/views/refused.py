@@ -45,7 +45,7 @@ def _table(site: SiteView, charger_id: str) -> str:
         lines.append(f"supply = {_quoted(supplies[0].id)}  # check this")
     lines.append("max_a = 32  # and its rating")
     if site.settings.ocpp.security in ("basic", "tls"):
-        password = hmac.digest(_SALT, charger_id.encode(), "sha256")[:10].hex()
+        password = hmac.digest(_SALT, charger_id.encode(), "sha256")[:16].hex()
         lines.append(f'password = "{password}"  # set it on the charger too')
     return "\n".join(lines) + "\n"
 

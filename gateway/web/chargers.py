@@ -19,7 +19,7 @@ from gateway.web.pacing import collect
 
 router = APIRouter(prefix="/api", tags=["operator"])
 
-SHOWN = {"id", "supply", "max_a", "phases", "connectors"}
+SHOWN = {"id", "supply", "max_a", "min_a", "phases", "wiring", "connectors"}
 TAKES_A_TABLE: dict[str, Any] = {
     "requestBody": {
         "required": True,
@@ -35,7 +35,10 @@ class ChargerEntry(TypedDict):
     id: str
     supply: str | None
     max_a: int
+    min_a: int
     phases: int
+    wiring: list[str] | None
+    quirks: dict[str, Any]
     connectors: int
     source: Literal["site.toml", "dashboard"]
     overridden: bool
@@ -68,6 +71,7 @@ async def chargers(context: TheContext, viewer: IsViewer) -> Response:
     def entry(settings: ChargerSettings) -> Table:
         name, charger = settings.id, site.chargers.get(settings.id)
         return settings.model_dump(include=SHOWN) | {
+            "quirks": settings.quirks.model_dump(mode="json", exclude_defaults=True),
             "source": "site.toml" if name in in_file else "dashboard",
             "overridden": name in in_file and name in registry.adopted,
             "online": charger is not None and charger.online,

@@ -108,10 +108,14 @@ async def test_a_charger_that_knocked_is_adopted_replaced_and_retired(rig, brows
     await expect(page.locator("label:has([name=max_a]) .fault")).to_contain_text("6")
     await page.get_by_label("Most current").fill("16")
     await page.get_by_label("Phases").select_option("3")
+    await page.get_by_label("Its first pin").select_option("L2")
+    await page.get_by_label("It forgets its limits").check()
     await press(page, "Save")
     await rig.charger("NEW", **login("NEW", await page.locator("#password").inner_text()))
     await press(page, "Done")
     await expect(page.locator("#chargers")).to_contain_text("onlineon harbour · 16 A · 3 phases")
+    adopted = rig.site.chargers["NEW"]
+    assert adopted.settings.wiring == ("L2", "L3", "L1") and adopted.forgets_profiles
     await press(page, "Replace")
     await page.get_by_label("The id that").fill("SPARE")
     await press(page, "Save")

@@ -2,7 +2,7 @@ import { $, api, el, fill, number, onClick, pill, plural, poll } from "./common.
 import { clearFaults, complain, item, none, onSend, startPage } from "./page.js";
 import { moment, seconds } from "./time.js";
 
-const MOST_SHOWN = 100;
+const MOST_SHOWN = 100, PHASES = ["L1", "L2", "L3"], QUIRKS = ["forgets_profiles", "never_pause"];
 await startPage();
 const form = $("#adopt form"), fields = form.elements;
 let list, changing;
@@ -48,6 +48,13 @@ function row(charger) {
 function takePlace(charger) {
   for (const key of ["supply", "max_a", "phases", "connectors"]) if (charger?.[key]) fields[key].value = charger[key];
   if (charger && !charger.supply) fields.supply.value = "";
+  fields.wiring.value = charger?.wiring?.[0] ?? "";
+}
+
+/** The other pins follow in turn, unless they are already known to be otherwise. */
+function wiringOf(first, phases, was) {
+  if (was?.[0] === first && was.length === phases) return was;
+  return first ? [...PHASES, ...PHASES].slice(PHASES.indexOf(first)).slice(0, phases) : null;
 }
 
 function open(title, id, { replaces, changes } = {}) {
@@ -62,6 +69,8 @@ function open(title, id, { replaces, changes } = {}) {
   fields.replaces.value = replaces ?? "";
   $("#replacing").hidden = Boolean(changes);
   takePlace(find(replaces ?? changes));
+  fields.min_a.value = find(changes)?.min_a ?? 6;
+  for (const key of QUIRKS) fields[key].checked = Boolean(find(changes)?.quirks?.[key]);
   $("#adopt").showModal();
 }
 
@@ -76,8 +85,11 @@ onClick("retire", (id) => {
     : `Retire ${id}? It is no longer counted on its supply, so switch it off too.`;
   if (confirm(question)) api("/api/chargers/retire", { id }).then(refresh, (error) => alert(error.message));
 });
-onSend("#adopt form", async ({ id, replaces, supply, max_a, phases, connectors }) => {
+onSend("#adopt form", async ({ id, replaces, supply, max_a, min_a, phases, wiring, connectors }) => {
   const table = { id: id.trim(), supply: supply || null, max_a: Number(max_a), phases: Number(phases), connectors: Number(connectors) };
+  table.min_a = Number(min_a);
+  table.wiring = wiringOf(wiring, table.phases, find(changing ?? replaces)?.wiring);
+  table.quirks = { ...find(changing)?.quirks, ...Object.fromEntries(QUIRKS.map((key) => [key, fields[key].checked])) };
   const { password, note } = await (changing ? api("/api/chargers/change", table) : api("/api/chargers", { ...table, replaces: replaces || null }));
   $("#adopt").close();
   refresh();
