@@ -53,11 +53,12 @@ MIGRATIONS = (
     CREATE TABLE chargers (id TEXT PRIMARY KEY, doc TEXT NOT NULL);
     CREATE TABLE state (key TEXT PRIMARY KEY, doc TEXT NOT NULL);
     """,
-    # The core's state in parts, under their present names.
+    # The core's state in parts, under their present names. Without `json()`, newer SQLite takes a
+    # subquery's object for text.
     """
     UPDATE chargers SET doc = json_object(
         'capabilities', json_extract(doc, '$.ways'),
-        'connectors', (
+        'connectors', json((
             SELECT json_group_object(key, json_object(
                 'profiles', json_object(
                     'standing', json_extract(value, '$.base'),
@@ -73,7 +74,7 @@ MIGRATIONS = (
                 'status', json_extract(value, '$.status')
             ))
             FROM json_each(doc, '$.connectors')
-        )
+        ))
     );
     INSERT INTO state
     SELECT 'sessions', json_object(
