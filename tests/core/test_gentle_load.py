@@ -1,10 +1,12 @@
 """Promise 6: safety cuts aside, the fleet moves by at most `guard.step_kw` in any 10 s."""
 
+import random
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from benchmarks import cases
 from readers.events import Event
 from readers.statements import Statement
 from simulators.replay import seconds
@@ -68,3 +70,15 @@ def test_a_safety_cut_is_not_ramped():
     scenario = replace(night(raw, cars, hours=4), events=[fault])
     ev_kw = seconds.held(replay(scenario, "stated").delivery.fleet, EVENING_S + 1799, 8)
     assert (ev_kw[0], ev_kw[-1]) == (pytest.approx(12 * 7.36), 0)
+
+
+def test_cars_that_fill_up_together_do_so_in_smaller_steps():
+    scenario, rng = cases.load(cases.DRILLS / "steps"), random.Random(11)
+    visits = []
+    for visit in scenario.visits:
+        kwh = round(rng.uniform(20, 30), 2)
+        stated = visit.session.stated._replace(energy_kwh=kwh)
+        visits.append(replace(visit, session=visit.session._replace(energy_kwh=kwh, stated=stated)))
+    scenario = replace(scenario, visits=visits)
+    verdict = cases.judge(cases.DRILLS / "steps", scenario, replay(scenario, "stated"))
+    assert verdict["most_step_kw"][2] and verdict["least_served"][2]

@@ -2,7 +2,9 @@
 
 import math
 
-NEW_SHARE, NEW_S = 0.35, 10 * 86400
+# A new site allows this share less to go unserved, fading over this time. A guess is less to go by
+# than a statement.
+NEW_SHARE, NEW_GUESS_SHARE, NEW_S = 0.35, 0.55, 10 * 86400
 GAIN = 0.15
 MOST_CAUTION = 2.0
 
@@ -15,6 +17,7 @@ def adjusted(
     return min(max(caution + GAIN * beyond, -MOST_CAUTION), MOST_CAUTION)
 
 
-def service_aimed_at(service: float, known_s: float) -> float:
+def service_aimed_at(service: float, known_s: float, *, stated: bool) -> float:
     """Habits learned over a few days are often wrong, so a new site aims higher."""
-    return 1 - (1 - service) * (1 - NEW_SHARE * math.exp(-max(known_s, 0) / NEW_S))
+    share = NEW_SHARE if stated else NEW_GUESS_SHARE
+    return 1 - (1 - service) * (1 - share * math.exp(-max(known_s, 0) / NEW_S))

@@ -16,6 +16,7 @@ from gateway.core.guard.loads import Loads
 from gateway.core.guard.moves import Moves, choose_moves
 from gateway.core.guard.orders import Ask, Orders, being_cleared
 from gateway.core.guard.review import Review
+from gateway.core.guard.taper import tapered
 from gateway.core.model.arrays import Flags, Floats
 from gateway.core.model.charger import Connector
 from gateway.core.model.events import Order
@@ -72,7 +73,8 @@ class Guard:
             np.zeros(len(default_a), bool),
             math.inf,
         )
-        shares = dispatch(site, columns, ledger, loads, now_s, wanted_a)
+        gentle_a, taper_s = tapered(columns, now_s, wanted_a, site.settings.step_kw)
+        shares = dispatch(site, columns, ledger, loads, now_s, gentle_a)
         if following:
             shares.limited_by[followers & (shares.limited_by < 0) & (wanted_a < columns.most_a)] = (
                 BY_SETS
@@ -80,7 +82,9 @@ class Guard:
         self._take_note(now_s, shares, default_a)
         moves = choose_moves(site, columns, loads, shares, now_s, followers, behind=review.behind)
         self._steady = followers | (shares.limited_by >= 0)
-        self._next_change_s = min(next_s, moves.next_change_s, self.defaults.next_change_s(now_s))
+        self._next_change_s = min(
+            next_s, taper_s, moves.next_change_s, self.defaults.next_change_s(now_s)
+        )
         self._seen = self._state(), self._limits.room[:, 0].copy()
         self._asked = np.maximum(shares.asked, self.defaults.totals)
         self._unsettled = bool(moves.change.any() or moves.cut.any())

@@ -48,7 +48,8 @@ class Snapshot:
     _station: Limit
     _last: FleetPlan | None
     _expected_load_kw: Floats
-    _service: float
+    _service: dict[bool, float]
+    """By whether a car's departure is stated."""
     _caution: float
     _usual_kwh: float
 
@@ -95,12 +96,15 @@ class Snapshot:
         )
         if any(at_once) or any(car.prospect for car in self.cars):
             prices = hedging.prices(problem, self._expected_load_kw)
-            loss, delay = prices.loss(self._service, self._caution), prices.delay()
+            losses = {
+                key: prices.loss(share, self._caution) for key, share in self._service.items()
+            }
+            delay = prices.delay()
             for car, vehicle, hurries in zip(self.cars, vehicles, at_once, strict=True):
                 if hurries:
                     vehicle.slot_cost_per_kwh = delay * (2 if car.hurried else 1)
                 elif car.prospect:
-                    self._hedge(car, car.prospect, vehicle, loss)
+                    self._hedge(car, car.prospect, vehicle, losses[car.need.departure_stated])
         return problem
 
     def _hedge(self, car: PlannedCar, prospect: Prospect, vehicle: Vehicle, loss: Floats) -> None:
@@ -173,7 +177,7 @@ def take_snapshot(site: Site, limits: Limits, commitments: Commitments, now_s: f
         limits.rows[STATION],
         last,
         load_kw + coming_kw,
-        service_now(site, now_s),
+        {stated: service_now(site, now_s, stated=stated) for stated in (False, True)},
         site.counters.caution,
         site.habits.usual_kwh,
     )

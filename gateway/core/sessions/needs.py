@@ -167,9 +167,9 @@ def _floor_soc(site: Site, session: Session) -> float:
     return max(floor_soc, session.soc - left_kwh / capacity_kwh(site, session))
 
 
-def service_now(site: Site, now_s: float) -> float:
+def service_now(site: Site, now_s: float, *, stated: bool) -> float:
     known_s = site.habits.arrivals.known_s(now_s)
-    return caution.service_aimed_at(site.settings.drivers.service, known_s)
+    return caution.service_aimed_at(site.settings.drivers.service, known_s, stated=stated)
 
 
 def learn_visit(site: Site, connector: Connector | None, session: Session, at_s: float) -> None:
@@ -197,7 +197,7 @@ def learn_visit(site: Site, connector: Connector | None, session: Session, at_s:
                 missed_kwh = habit.remaining_kwh(got_kwh, min(most_kwh, missed_kwh))
             site.counters.caution = caution.adjusted(
                 site.counters.caution,
-                service_now(site, at_s),
+                service_now(site, at_s, stated=need.departure_stated),
                 min(missed_kwh, most_kwh),
                 got_kwh,
                 site.habits.usual_kwh or site.settings.drivers.capacity_kwh,
