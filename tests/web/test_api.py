@@ -181,7 +181,12 @@ async def test_the_manual_and_the_openapi_description_name_the_same_routes(rig, 
     manual = (ROOT / "docs/web.md").read_text()
     assert routes == set(re.findall(r"^\| `(GET|POST) ([^`]+)`", manual, re.MULTILINE))
     body = described["paths"]["/api/limit/set"]["post"]["requestBody"]["content"]
-    assert set(body["application/json"]["schema"]["properties"]) == {"ev_kw", "from", "until", "note"}
+    assert set(body["application/json"]["schema"]["properties"]) == {
+        "ev_kw",
+        "from",
+        "until",
+        "note",
+    }
 
 
 async def test_plotly_comes_from_its_package_compressed_and_only_once(rig, web):
