@@ -15,10 +15,11 @@ $(BIN)/islecharge: pyproject.toml constraints.txt
 demo: install
 	$(BIN)/islecharge demo
 
-# The kernels are compiled once here, and not by each test process.
+# The kernels are compiled once here, and not by each test process. Many tests wait for sockets, so
+# three processes suit two cores.
 test: install
 	$(BIN)/python -c 'import optimizer; optimizer.warm_up()'
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check

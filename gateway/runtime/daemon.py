@@ -6,7 +6,7 @@ import os
 import socket
 import sqlite3
 from contextlib import AsyncExitStack
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from typing import Self
 
 import structlog
@@ -166,7 +166,7 @@ class Daemon:
         stack.push_async_callback(broker.stop)
         self.loop = loop = ControlLoop(Control(settings, now_s, stored), store, self.clock)
         stack.push_async_callback(loop.close)
-        loop.journal("restart", f"Started islecharge {version('islecharge')}.{last_words}")
+        loop.journal("restart", f"Started {_release()}.{last_words}")
         self.drivers = Drivers(loop)
         self.chargers = AdoptedChargers(loop, self._from_file, self._apply)
         self.notifier, self.heartbeat = Notifier(loop, self.drivers), Heartbeat(loop)
@@ -255,6 +255,13 @@ class Daemon:
                 self.loop.store_later(*trim_journal())
                 release_free_memory()
             await self.clock.sleep(TICK_S)
+
+
+def _release() -> str:
+    try:
+        return f"islecharge {version('islecharge')}"
+    except PackageNotFoundError:  # it runs from a source tree
+        return "islecharge"
 
 
 def _last_words(db: sqlite3.Connection) -> str:
