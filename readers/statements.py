@@ -1,12 +1,13 @@
 """The optional columns of a sessions file: what each driver said, and what each car is."""
 
+import re
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from readers.cells import Cells
 from readers.hints import Hints
-from readers.names import same
+from readers.names import same, unit_of
 from readers.numbers import MISSING, Floats, read_numbers
 from readers.table import Column, Flags, Table, counted
 
@@ -37,6 +38,12 @@ class CarFacts(NamedTuple):
     v2g: bool = False
 
 
+def _is_named(header: str, name: str) -> bool:
+    """A row of units adds one in brackets, which must not contradict the name's own."""
+    bare = re.sub(r"\s*[\[(][^\[(]*[\])]$", "", header)
+    return same(header, name) or (same(bare, name) and unit_of(header) == unit_of(name))
+
+
 def optional_columns(table: Table, hints: Hints) -> dict[str, Column]:
     """They go by their whole names only. One that the user has given another role is not taken."""
     given = hints.columns.values()
@@ -44,7 +51,7 @@ def optional_columns(table: Table, hints: Hints) -> dict[str, Column]:
         name: column
         for column in table.columns
         for name in (*STATED, *OF_THE_CAR)
-        if same(column.name, name) and not any(same(column.name, other) for other in given)
+        if _is_named(column.name, name) and not any(same(column.name, other) for other in given)
     }
 
 

@@ -102,3 +102,14 @@ def test_a_publishers_file_reads_as_published(name, expected):
     found = inspected(PUBLISHED / name, "--timezone", "Europe/Paris")
     for key, value in expected.items():
         assert found[key] == pytest.approx(value, rel=4e-4 if "kw" in key else 0)
+
+
+def test_optional_columns_are_found_above_a_row_of_units(tmp_path):
+    path = tmp_path / "sessions.csv"
+    path.write_text(
+        "arrival,departure,energy_kwh,stated_energy_kwh,capacity_kwh,soc\n,,kWh,kWh,kWh,%\n"
+        + "".join(f"2026-01-{d}T22:00Z,2026-01-{d + 1}T07:00Z,20,25,60,30\n" for d in (13, 14))
+    )
+    first = read_sessions(path).sessions[0]
+    assert (first.energy_kwh, first.stated.energy_kwh) == (20, 25)
+    assert (first.car.capacity_kwh, first.car.soc) == (60, 0.3)

@@ -4,7 +4,7 @@ from gateway.core.chargers.answers import pardon
 from gateway.core.chargers.pilot import doubt_profiles
 from gateway.core.model.charger import Connector
 from gateway.core.model.parts import Urgency
-from gateway.core.model.power import LOADED_A
+from gateway.core.model.power import LOADED_A, phases_of
 from gateway.core.model.schedule import START_S
 from gateway.core.model.site import Site
 
@@ -87,6 +87,4 @@ def _divides_after_all(connector: Connector) -> bool:
 
 def _phases_in_use(connector: Connector) -> int | None:
     meter = connector.meter
-    if not meter.current_a or meter.current_a < LOADED_A or meter.power_kw <= 0:
-        return None
-    return min(max(round(meter.power_kw * 1000 / connector.charger.volts / meter.current_a), 1), 3)
+    return phases_of(meter, connector.charger.volts) if (meter.current_a or 0) >= LOADED_A else None

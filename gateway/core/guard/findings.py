@@ -4,6 +4,7 @@ import math
 
 from gateway.core.model.charger import Connector
 from gateway.core.model.charger_test import ChargerTest, Step, TestReport
+from gateway.core.model.power import phases_of
 from gateway.core.model.schedule import HANDOVER_S
 from gateway.core.model.site import Site
 
@@ -75,7 +76,7 @@ def _wiring(connector: Connector, report: TestReport) -> TestReport:
         finding = "It does not report both power and current, so phases and volts are unknown."
         return report.noting(finding, "Have it send Power.Active.Import and Current.Import.")
     watts_per_amp = meter.power_kw * 1000 / meter.current_a
-    phases = min(max(round(watts_per_amp / charger.volts), 1), 3)
+    phases = phases_of(meter, charger.volts) or 1
     volts, advice = round(watts_per_amp / phases), None
     if phases > charger.settings.phases:
         advice = "Set phases = 3 for this charger."

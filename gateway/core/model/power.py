@@ -92,3 +92,10 @@ class PowerMeter:
 def total(by_phase: dict[str, float]) -> float:
     """The total if it is given, so that nothing counts twice."""
     return by_phase[TOTAL] if TOTAL in by_phase else sum(by_phase.values())
+
+
+def phases_of(meter: PowerMeter, volts: float) -> int | None:
+    """How many phases the car draws on: its power over that of one. None without a current."""
+    if not meter.current_a or meter.power_kw <= 0:
+        return None
+    return min(max(round(meter.power_kw * 1000 / volts / meter.current_a), 1), 3)

@@ -4,7 +4,7 @@ import math
 
 from gateway.core.model.charger import Connector
 from gateway.core.model.parts import Need, Pace
-from gateway.core.model.power import SURE_A
+from gateway.core.model.power import SURE_A, phases_of
 from gateway.core.model.schedule import HANDOVER_S, NEVER, START_S
 from gateway.core.model.session import Rest, Session
 from gateway.core.model.site import Site
@@ -45,10 +45,9 @@ def check_draw(site: Site, connector: Connector, session: Session, now_s: float)
     if meter.power_kw < 0:
         return
     if connector.charger.phases > 1:
-        if meter.current_a is None:
+        if (phases := phases_of(meter, connector.charger.volts)) is None:
             return  # low power may only mean that the car uses fewer phases
-        phases = round(meter.power_kw * 1000 / connector.charger.volts / amps)
-        if session.phases != (phases := min(max(phases, 1), 3)):
+        if session.phases != phases:
             session.phases = phases
             site.touch(connector)
             site.replan(now_s, "car")
