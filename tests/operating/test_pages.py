@@ -91,7 +91,7 @@ async def test_a_driver_sets_a_weekly_wish_by_their_personal_link(rig, browser, 
     await expect(phone.locator("#verdict")).to_contain_text("Charging starts at 02:")
     await phone.get_by_role("button", name="20 kWh").click()
     await until(lambda: rig.state()["session"]["target_kwh"] == 20)
-    await rig.wait(3600, 600)
+    await rig.wait(3600, 120)
     await charger.stop(4000)
     await expect(phone.locator("#visits")).to_contain_text("3.0 kWh")
     assert await phone.evaluate(FITS)
