@@ -177,7 +177,7 @@ async def test_a_personal_link_reaches_only_its_own_driver(rig, web):
     first, second, route = await rig.charger(), await rig.charger("CP2"), personal_route(own)
     for charger, tag, wh in ((first, "TAG1", 4000), (second, "TAG2", 9000)):
         await charger.start(tag)
-        await rig.wait(3600, 600)
+        await rig.wait(3600, 120)
         await charger.stop(wh)
     await first.start("TAG2", wh=4000)
     assert [s["energy_kwh"] for s in (await get(web, f"{route}/history"))["sessions"]] == [3]
