@@ -4,6 +4,8 @@ from typing import Protocol
 
 from simulators.charger.hardware import ChargerSpec, Connector, Hardware, Session
 from simulators.charger.link import Link
+from simulators.charger.local_list import LocalList
+from simulators.charger.upkeep import Upkeep
 from simulators.profiles import Payload
 
 
@@ -12,6 +14,9 @@ class Controller(Protocol):
     hardware: Hardware
     link: Link
     settings: dict[str, str]
+    local_list: LocalList
+    upkeep: Upkeep
+    boot_reason: str
 
     @property
     def measurands(self) -> list[str]: ...

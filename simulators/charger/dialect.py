@@ -11,23 +11,34 @@ from typing import Any
 import ocpp.messages
 from ocpp.charge_point import ChargePoint, snake_to_camel_case
 from ocpp.exceptions import NotImplementedError as ActionNotImplemented
-from ocpp.exceptions import OCPPError
+from ocpp.exceptions import OCPPError, PropertyConstraintViolationError
 from ocpp.routing import on
 
 from simulators.charger.controller import Controller
 from simulators.charger.faults import Fault
 from simulators.charger.hardware import MEASURANDS, Connector, Session
 from simulators.charger.link import Message
+from simulators.charger.upkeep import Job
 
 # Validation in threads would reorder a charger's frames, and is slower.
 ocpp.messages.ASYNC_VALIDATION = False
 
 # The package logs what `Charger.complaints` already holds.
 SILENT = logging.Logger(__name__, logging.CRITICAL)
+SWITCHES = ("true", "false")
 
 
 def timestamp(seconds: float) -> str:
     return datetime.fromtimestamp(math.floor(seconds), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def seconds(text: str | None) -> float:
+    """No time at all is long past."""
+    try:
+        time = datetime.fromisoformat(text) if text else datetime.fromtimestamp(0, UTC)
+    except ValueError:
+        raise PropertyConstraintViolationError(details={"cause": f"{text} is no time"}) from None
+    return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
 
 
 def on_the_wire(fields: Any) -> Any:
@@ -71,6 +82,13 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
     @abstractmethod
     def report_stop(self, session: Session, reason: str) -> None: ...
 
+    @abstractmethod
+    def report_upkeep(self, job: Job, status: str, request_id: int | None) -> None: ...
+
+    @property
+    def firmware_version(self) -> str:
+        return f"1.{self.charger.upkeep.updates}"
+
     def heartbeat(self) -> None:
         self.post(self._call.Heartbeat())
 
@@ -109,6 +127,9 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
         if setting == "measurands":
             names = [name.strip() for name in value.split(",") if name.strip()]
             if not MEASURANDS.issuperset(names):
+                return False
+        elif self.charger.settings[setting] in SWITCHES:
+            if (value := value.lower()) not in SWITCHES:
                 return False
         elif not (value.isascii() and value.isdigit()):
             return False

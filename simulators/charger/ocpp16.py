@@ -7,17 +7,29 @@ from ocpp import v16
 from ocpp.routing import on
 from ocpp.v16 import call, call_result
 
-from simulators.charger.dialect import Dialect, on_the_wire
+from simulators.charger.dialect import Dialect, on_the_wire, seconds
 from simulators.charger.hardware import Connector, Session
 from simulators.charger.link import Message
+from simulators.charger.local_list import CARDS_PER_MESSAGE, MOST_CARDS
+from simulators.charger.upkeep import LOG_FILE, Job
 
 SETTINGS = {
+    "AllowOfflineTxForUnknownId": "unknown_offline",
     "HeartbeatInterval": "heartbeat_s",
+    "LocalAuthListEnabled": "list_enabled",
+    "LocalAuthorizeOffline": "list_offline",
     "MeterValueSampleInterval": "sample_s",
     "MeterValuesSampledData": "measurands",
     "WebSocketPingInterval": "ping_s",
 }
 UNIT_NAMES = {"A": "Current", "W": "Power"}
+FEATURES = "Core,FirmwareManagement,LocalAuthListManagement,SmartCharging,RemoteTrigger"
+# What 1.6 would last have said, at the steps for which only OCPP 2 has a status.
+NEAREST_STATUS = {
+    "DownloadScheduled": "Idle",
+    "InstallScheduled": "Downloaded",
+    "InstallRebooting": "Installing",
+}
 NO_ID = -1
 """Stands for a transaction whose start was never answered."""
 
@@ -25,7 +37,9 @@ NO_ID = -1
 class Ocpp16(Dialect, v16.ChargePoint):  # type: ignore[misc]
     def boot(self) -> Any:
         return call.BootNotification(
-            charge_point_vendor="islecharge", charge_point_model="Simulator"
+            charge_point_vendor="islecharge",
+            charge_point_model="Simulator",
+            firmware_version=self.firmware_version,
         )
 
     def authorize(self, connector: Connector, tag: str) -> None:
@@ -87,11 +101,19 @@ class Ocpp16(Dialect, v16.ChargePoint):  # type: ignore[misc]
 
         self.charger.link.post(Message(build, durable=True))
 
+    def report_upkeep(self, job: Job, status: str, request_id: int | None) -> None:
+        if job is Job.LOGS:
+            self.post(call.DiagnosticsStatusNotification(status))
+        elif status not in NEAREST_STATUS:
+            self.post(call.FirmwareStatusNotification(status))
+
     def _fixed(self) -> dict[str, object]:
         able = self.abilities
         return {
             "NumberOfConnectors": able.connectors,
-            "SupportedFeatureProfiles": "Core,SmartCharging,RemoteTrigger",
+            "SupportedFeatureProfiles": FEATURES,
+            "LocalAuthListMaxLength": MOST_CARDS,
+            "SendLocalListMaxLength": CARDS_PER_MESSAGE,
             "ChargingScheduleAllowedChargingRateUnit": ",".join(UNIT_NAMES[u] for u in able.units),
             "ChargeProfileMaxStackLevel": able.max_stack_level,
             "ChargingScheduleMaxPeriods": able.max_periods,
@@ -173,8 +195,38 @@ class Ocpp16(Dialect, v16.ChargePoint):  # type: ignore[misc]
 
     @on("TriggerMessage")
     def on_trigger(self, requested_message: str, connector_id: int | None = None) -> Any:
+        if requested_message == "FirmwareStatusNotification":
+            status = self.charger.upkeep.status(Job.FIRMWARE)[0]
+            self.post(call.FirmwareStatusNotification(NEAREST_STATUS.get(status, status)))
+            return call_result.TriggerMessage("Accepted")
         status = self.charger.trigger(requested_message, self.addressed(connector_id))
         return call_result.TriggerMessage(status)
+
+    @on("UpdateFirmware")
+    def on_update_firmware(self, retrieve_date: str, **_: Any) -> Any:
+        self.charger.upkeep.update_firmware(None, seconds(retrieve_date))
+        return call_result.UpdateFirmware()
+
+    @on("GetDiagnostics")
+    def on_get_diagnostics(self, **_: Any) -> Any:
+        self.charger.upkeep.upload_logs(None)
+        return call_result.GetDiagnostics(LOG_FILE)
+
+    @on("GetLocalListVersion")
+    def on_get_local_list_version(self) -> Any:
+        held = self.charger.local_list
+        return call_result.GetLocalListVersion(held.version if held.statuses else 0)
+
+    @on("SendLocalList")
+    def on_send_local_list(
+        self, list_version: int, update_type: str, local_authorization_list: Any = ()
+    ) -> Any:
+        cards = [
+            (card["id_tag"], card.get("id_tag_info", {}).get("status"))
+            for card in local_authorization_list
+        ]
+        status = self.charger.local_list.update(list_version, update_type, cards)
+        return call_result.SendLocalList(status)
 
 
 def _id(session: Session) -> int | str:

@@ -13,9 +13,11 @@ from simulators.charger.dialect import Dialect
 from simulators.charger.faults import Fault
 from simulators.charger.hardware import ChargerSpec, Connector, Hardware, Session
 from simulators.charger.link import Link, Message
+from simulators.charger.local_list import LocalList
 from simulators.charger.ocpp2 import Ocpp21, Ocpp201
 from simulators.charger.ocpp16 import Ocpp16
 from simulators.charger.strict import RESERVED_IDS
+from simulators.charger.upkeep import Job, Upkeep
 from simulators.profiles import Payload
 
 DIALECTS: dict[str, type[Dialect]] = {"1.6": Ocpp16, "2.0.1": Ocpp201, "2.1": Ocpp21}
@@ -46,7 +48,12 @@ class Charger:
             "ping_s": "0",
             "sample_s": "60",
             "measurands": "Energy.Active.Import.Register,Power.Active.Import",
+            "list_enabled": "true",
+            "list_offline": "true",
+            "unknown_offline": "true",
         }
+        self.local_list = LocalList()
+        self.boot_reason = "PowerUp"
         self.booted = False
         self.profiles_received = 0
         self.complaints: Counter[str] = Counter()
@@ -55,6 +62,7 @@ class Charger:
         """Called when something other than time may have changed the power drawn."""
         self._clock = clock
         self._dialect = DIALECTS[spec.protocol](self)
+        self.upkeep = Upkeep(self._dialect.report_upkeep, self._idle, lambda: self.reset(None))
         self._last_call = clock.now()
         self._wants_reset = False
 
@@ -82,9 +90,13 @@ class Charger:
             if connector.session and 0 < sample_s <= now - connector.session.sampled:
                 connector.session.sampled = now - (now - connector.session.sampled) % sample_s
                 self._dialect.report_meter(connector, "Sample.Periodic")
+        if self.booted and self.link.online:  # so that no report of progress is lost
+            self.upkeep.tick(self.hardware.own_time)
         if not self.link.outbox:
-            if self._wants_reset and not any(c.session for c in self.connectors.values()):
+            if self._wants_reset and self._idle():
                 self._wants_reset = self.booted = False
+                self.boot_reason = "FirmwareUpdate" if self.upkeep.awaits_reboot else "PowerUp"
+                self.upkeep.rebooted()
                 self.link.drop(REBOOT_S)
             elif self.booted and 0 < heartbeat_s <= now - self._last_call:
                 self._dialect.heartbeat()
@@ -173,6 +185,10 @@ class Charger:
             case "MeterValues":
                 for connector in connectors:
                     self._dialect.report_meter(connector, "Trigger")
+            case "FirmwareStatusNotification":
+                self._dialect.report_upkeep(Job.FIRMWARE, *self.upkeep.status(Job.FIRMWARE))
+            case "DiagnosticsStatusNotification" | "LogStatusNotification":
+                self._dialect.report_upkeep(Job.LOGS, *self.upkeep.status(Job.LOGS))
             case _:
                 return "NotImplemented"
         return "Accepted"
@@ -215,6 +231,9 @@ class Charger:
         self.hardware.advance(now)
         return now
 
+    def _idle(self) -> bool:
+        return not any(connector.session for connector in self.connectors.values())
+
     def _boot(self) -> None:
         self.link.post(Message(self._dialect.boot, self._registered), first=True)
 
@@ -232,13 +251,19 @@ class Charger:
             self._present_tag(connector)
 
     def _present_tag(self, connector: Connector) -> None:
-        """Offline, any tag will do until the central system has seen it."""
         if connector.waiting_tag is None or not self.booted:
             return
         if self.link.online:
             self._dialect.authorize(connector, connector.waiting_tag)
         else:
-            self.judged(connector, connector.waiting_tag, accepted=True)
+            tag = connector.waiting_tag
+            self.judged(connector, tag, accepted=self._accepts_offline(tag))
+
+    def _accepts_offline(self, tag: str) -> bool:
+        """By default a tag that is not listed will do, until the central system has seen it."""
+        heeded = self.settings["list_enabled"] == self.settings["list_offline"] == "true"
+        listed = self.local_list.accepts(tag) if heeded else None
+        return self.settings["unknown_offline"] == "true" if listed is None else listed
 
     def _report_all(self) -> None:
         for connector in self.connectors.values():

@@ -64,7 +64,7 @@ async def test_a_charger_complains_of_what_breaks_the_schema(protocol):
         rig.replies["Heartbeat"] = {}
         await rig.wait(300)
         assert await rig.ask("Reset", {"type": "Soft", "extra": 1}) == "FormatViolation"
-        assert await rig.ask("GetLocalListVersion", {}) == "NotImplemented"
+        assert await rig.ask("CancelReservation", {"reservationId": 1}) == "NotImplemented"
     assert [text.split(":")[0] for text in rig.charger.complaints] == [
         "Heartbeat failed",
         "invalid Reset",
