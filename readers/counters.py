@@ -29,18 +29,27 @@ def is_running_total(
     name = " ".join((column.name, *column.aliases))
     if says(hints.unit or "", vocabulary.TOTAL):
         return True
-    if (unit and not unit.energy) or says(f"{hints.unit} {column.name}", vocabulary.EACH_STEP):
+    if says(f"{hints.unit} {column.name}", vocabulary.EACH_STEP):
         return False
-    named = says(name, vocabulary.RUNNING_TOTAL)
+    in_power = unit is not None and not unit.energy
+    named = says(name, vocabulary.RUNNING_TOTAL) and not in_power
     rises = _rises(values, lenient=named)
     as_energy = bool(unit) or says(name, vocabulary.ENERGY)
     plain_load = says(name, vocabulary.LOAD) and not says(name, vocabulary.TOTAL)
     roleless = not any(says(name, known) for known in (vocabulary.DEMAND, vocabulary.PV))
     roleless &= not says(name, vocabulary.POWER) or says(name, vocabulary.GENERIC_VALUE)
     measured = len(rises) >= 11 and np.ptp(rises) > 1e-3 * rises.mean()  # and not a drawn line
+    for_days = measured and times_s[-1] - times_s[0] > LONGEST_RISE_S
+    if in_power:
+        if for_days:
+            table.note(
+                f"{column.name!r} rises for days, as no power does; if it is a running total, "
+                f"give {hints.option('unit', 'kWh-total')}"
+            )
+        return False
     if (
         (named and len(rises) >= 2)
-        or (measured and times_s[-1] - times_s[0] > LONGEST_RISE_S)
+        or for_days
         or (not by_interval and as_energy and len(rises) >= 5 and (measured or not plain_load))
         or (not by_interval and measured and (roleless or says(name, vocabulary.TOTAL)))
     ):

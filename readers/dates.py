@@ -46,6 +46,7 @@ _DATE = re.compile(
 )
 # C and Java put the year last: Fri Jun 14 09:00:00 CEST 2024.
 _YEAR_LAST = re.compile(rf"(?:{_WORD} )?({_WORD}) +(\d\d?) (\d\d?:\d\d.*) (\d{{4}})")
+_CLOCK_FIRST = re.compile(r"(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?),? (\d+[-/.]\d+[-/.]\d+)")
 _CLOCK = re.compile(
     r"""(?P<lead>上午|下午|午前|午後|오전|오후)?\s*
     (?P<h>\d\d?)(?:(?P<mark>[:.h]?)(?P<m>\d\d)(?:(?P=mark)(?P<s>\d\d(?:[.,]\d+)?))?)?
@@ -57,6 +58,7 @@ _CLOCK = re.compile(
 )
 # An interval is labelled by its start. Without spaces, "00:00-01:00" could also be an offset.
 _INTERVAL_END = re.compile(r"\s+(?:-|to)\s+(?=\d).*|\s*–.*", re.IGNORECASE)
+_LAST_ZONE = re.compile(r"(?<=[\d ])\(?([A-Z][A-Z/]+(?:[-+][\d:]+)?)\)?$")
 _PATTERNS: dict[DateOrder, str] = {
     "day-first": r"(dd|tt|jj|gg)\W mm\W (yy|jj|aa)",
     "month-first": r"mm?\W dd?\W yy",
@@ -76,7 +78,10 @@ def split(cell: str) -> tuple[str, str] | None:
     if match := _YEAR_LAST.fullmatch(cell) if cell[:1].isalpha() else None:
         return f"{match[1]} {match[2]} {match[4]}", match[3]
     match = _DATE.fullmatch(cell if cell.isascii() else " ".join(cell.split()))
-    return (match["date"], match["clock"] or "") if match else None
+    if match:
+        return match["date"], match["clock"] or ""
+    turned = _CLOCK_FIRST.fullmatch(cell)
+    return split(f"{turned[2]} {turned[1]}") if turned else None
 
 
 def is_date(cell: str) -> bool:
@@ -96,7 +101,7 @@ def order_in(text: str) -> DateOrder | None:
 
 
 @lru_cache(maxsize=4096)
-def read_clock(text: str) -> Clock | None:
+def read_clock(text: str, latest_s: int = 86400) -> Clock | None:
     if not text:
         return Clock(0.0)
     match = _CLOCK.fullmatch(_INTERVAL_END.sub("", text))
@@ -108,10 +113,12 @@ def read_clock(text: str) -> Clock | None:
         hour = hour % 12 + 12 * half.lower().startswith(("p", "μ", "下", "午後", "오후"))
     seconds = 3600 * hour + 60 * minute + second
     zone = match["zone"] or ""
+    if not zone and (last := _LAST_ZONE.search(text, match.end())) and is_zone(last[1]):
+        zone = last[1]  # an interval names its zone once, after its end
     if match["sign"]:
         sign = "+" if match["sign"] == "+" else "-"
         zone = f"UTC{sign}{int(match['zh']):02}:{int(match['zm'] or 0):02}"
-    if minute > 59 or second >= 61 or seconds > 86400 or (match["sign"] and not is_zone(zone)):
+    if minute > 59 or second >= 61 or seconds > latest_s or (match["sign"] and not is_zone(zone)):
         return None
     return Clock(seconds, zone)
 

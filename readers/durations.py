@@ -12,11 +12,13 @@ from readers.numbers import Floats, is_numeric, read_numbers
 from readers.table import Column, Table
 
 LONGEST_S = 366 * 86400
+_SPENT = {"total", "charging", "parking", "idle"}  # beside "time"
+_SPENT_OR_BEGUN = {"connected", "session"}
 _FORMS = [
     re.compile(r"(?:(\d{1,3}) ?d(?:ays?)?,? )?(\d{1,4}):(\d\d)(?::(\d\d(?:\.\d+)?))?"),
-    re.compile(
-        r"(?=\d)(?:(\d{1,3}) ?d ?)?(?:(\d{1,4}) ?h ?)?(?:(\d{1,5}) ?m(?:in)? ?)?"
-        r"(?:(\d{1,7}(?:\.\d+)?) ?s)?"
+    re.compile(  # with ISO 8601's PT1H30M
+        r"(?:pt?)?(?=\d)(?:(\d{1,3}) ?d(?:ays?|t)?,? ?)?(?:(\d{1,4}) ?h(?:ours?|rs?)?,? ?)?"
+        r"(?:(\d{1,5}) ?m(?:in(?:ute)?s?)?,? ?)?(?:(\d{1,7}(?:\.\d+)?) ?s(?:ec(?:ond)?s?)?)?"
     ),
 ]
 _SECONDS_IN = {
@@ -31,22 +33,46 @@ _SECONDS_IN = {
 
 
 def duration_column(found: list[Column], by_contents: bool = False) -> Column | None:
-    """The one duration, if the cells or the name say what it is counted in."""
+    """The stay's length, if the cells or the name say what it is counted in.
+
+    A car stays at least as long as it charges or idles, so of several it is the longest.
+    """
     fitting = [
         column
         for column in found
-        if not column.dated and (by_contents or says(column.name, vocabulary.DURATION))
+        if not column.dated and (by_contents or _is_named(column.name))
         if _is_written(column) or (is_numeric(column) and words(column.name) & _SECONDS_IN.keys())
     ]
-    fitting = columns.factual(fitting)
-    return fitting[0] if len(fitting) == 1 else None
+    return max(columns.factual(fitting), key=_usual_s, default=None)
+
+
+def names_a_duration(name: str) -> bool:
+    """Whether it cannot be a time of day: "Charging time", but not "Charging start time"."""
+    instant = says(name, vocabulary.ARRIVAL) or says(name, vocabulary.DEPARTURE)
+    spent = "time" in words(name) and bool(words(name) & _SPENT) and not instant
+    return spent or says(name, vocabulary.DURATION)
+
+
+def _is_named(name: str) -> bool:
+    rest = words(name) - _SPENT - _SECONDS_IN.keys() - {"hh", "mm", "ss"}
+    return names_a_duration(name) or any(rest == {"time", word} for word in _SPENT_OR_BEGUN)
+
+
+def _usual_s(column: Column) -> float:
+    if _is_written(column):
+        return float(np.nanmean([_seconds(cell) for cell in column.sample]))
+    numbers = (re.match(r"\d{1,9}(?:\.\d+)?", cell.replace(",", ".")) for cell in column.sample)
+    return sum(float(n[0]) for n in numbers if n) / len(column.sample) * _unit_s(column)
+
+
+def _unit_s(column: Column) -> int:
+    return _SECONDS_IN[min(words(column.name) & _SECONDS_IN.keys())]
 
 
 def read_durations_s(table: Table, column: Column, hints: Hints) -> Floats:
     if _is_written(column):
         return np.fromiter(map(_seconds, column.cells), float, len(column.cells))
-    unit_s = _SECONDS_IN[min(words(column.name) & _SECONDS_IN.keys())]
-    found_s = read_numbers(table, column, hints) * unit_s
+    found_s = read_numbers(table, column, hints) * _unit_s(column)
     return np.where(abs(found_s) < LONGEST_S, found_s, np.nan)
 
 

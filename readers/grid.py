@@ -19,6 +19,8 @@ from readers.text import MOST_BYTES, as_utf8, read_bytes
 SEPARATORS = "\t;|, "
 SAMPLE_ROWS = 300
 PADDING = " \t\n\xa0\u202f\u200b\u200e\ufeff'"
+# ="0012" keeps a spreadsheet from changing a cell. The cell may itself be in quotes.
+_KEPT_AS_TEXT = re.compile(rb'(?<![^\n\t;|,])("?)="\1([^"\n]*)"\1\1(?![^\n\t;|,])')
 
 
 class Row(NamedTuple):
@@ -44,6 +46,8 @@ def grids(path: Path) -> Iterator[Grid]:
         return
     notes: list[str] = []
     data = as_utf8(data, path, notes)
+    if b'="' in data:
+        data = _KEPT_AS_TEXT.sub(rb'"\2"', data)
     head = data[:200_000].decode(errors="ignore")
     if re.match(r"\s*(\{|\[\s*[{\[])", head):
         yield Grid(_pvgis_json(data.decode(), path), None)

@@ -16,6 +16,8 @@ from readers.series_columns import one_series_a_column, power_column, pv_columns
 from readers.times import BATCH_ROWS, DAY_S, iso
 
 MOST_STEPS = 20_000_000
+SHORTEST_CHANGES_STEP_S = 60.0
+SHORTEST_NIGHT_S = 4 * 3600
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ def _demand_and_pv(
 
 def _on_one_grid(demand: Series, pv: Series | None, pv_kwp: float | None) -> Island:
     path = demand.path
+    demand, pv = _in_steps(demand), pv and _in_steps(pv)
     demand_kw = _even(demand)
     times_s = demand.times_s[0] + demand.step_s * np.arange(len(demand_kw))
     measured = ~np.isnan(demand_kw)
@@ -103,6 +106,9 @@ def _on_one_grid(demand: Series, pv: Series | None, pv_kwp: float | None) -> Isl
     if pv:
         notes += [f"{pv.path}: {note}" for note in pv.notes]
         scale = _pv_scale(pv, pv_kwp, notes)
+        if _is_negative(pv.kw):
+            notes.append(f"{pv.path}: {pv.column!r} is negative, and was read as generation")
+            scale = -scale
         pv_kw = _pv_at(pv, times_s, demand.step_s, notes)
         pv_kw *= scale
     elif pv_kwp:
@@ -119,16 +125,48 @@ def _on_one_grid(demand: Series, pv: Series | None, pv_kwp: float | None) -> Isl
     )
 
 
-def _even(series: Series) -> Floats:
-    """Means on an even grid from its first time, with NaN in the gaps."""
-    start_s = series.times_s[0]
-    if (series.times_s[-1] - start_s) / series.step_s > min(MOST_STEPS, 20 * len(series.kw)):
+def _is_negative(kw: Floats) -> bool:
+    """A meter that counts consumption logs PV below zero. A logger's -9999 is always the same."""
+    if -kw.min() <= 10 * abs(kw.max()):
+        return False
+    distinct = np.unique(kw)
+    return bool((distinct < 0).sum() > max((distinct > 0).sum(), 1))
+
+
+def _in_steps(series: Series) -> Series:
+    """A log of changes as means over even steps, each value weighed by how long it held."""
+    if series.ends_s is None:
+        return series
+    step_s = max(series.step_s, SHORTEST_CHANGES_STEP_S)
+    _check_span(series, step_s, MOST_STEPS)
+    edges_s = np.arange(series.times_s[0], series.ends_s[-1] + step_s, step_s)
+    bounds_s = np.column_stack((series.times_s, series.ends_s)).ravel()
+
+    def in_each_step(amounts: Floats) -> Floats:
+        until = np.r_[0.0, np.cumsum(amounts)].repeat(2)[1:-1]
+        at_edges: Floats = np.interp(edges_s, bounds_s, until)
+        return np.diff(at_edges)
+
+    held_s = series.ends_s - series.times_s
+    known_s, kw_s = in_each_step(held_s), in_each_step(held_s * series.kw)
+    known = known_s > 1e-3
+    kw = (kw_s[known] / known_s[known]).round(6)
+    return replace(series, times_s=edges_s[:-1][known], kw=kw, step_s=step_s, ends_s=None)
+
+
+def _check_span(series: Series, step_s: float, most_steps: int) -> None:
+    if (series.times_s[-1] - series.times_s[0]) / step_s > most_steps:
         after = np.diff(series.times_s).argmax()
         raise InputError(
             f"{series.path}: nothing between {iso(series.times_s[after])} and "
             f"{iso(series.times_s[after + 1])}; mend the date, or keep one period in the file"
         )
-    places = ((series.times_s - start_s) / series.step_s + 0.2).astype(np.int64)
+
+
+def _even(series: Series) -> Floats:
+    """Means on an even grid from its first time, with NaN in the gaps."""
+    _check_span(series, series.step_s, min(MOST_STEPS, 20 * len(series.kw)))
+    places = ((series.times_s - series.times_s[0]) / series.step_s + 0.2).astype(np.int64)
     if places[-1] == len(places) - 1 and (places[1:] > places[:-1]).all():
         return series.kw
     means: Floats = np.bincount(places, series.kw).astype(float, copy=False)
@@ -137,13 +175,20 @@ def _even(series: Series) -> Floats:
     return means
 
 
-def _filled(values: Floats, step_s: float) -> Floats:
-    """Hold the last value for an hour, and after that repeat the day before. It works in place."""
-    day, held = max(round(DAY_S / step_s), 1), 0
-    gaps = np.flatnonzero(np.isnan(values)).tolist()
-    for before, place in zip([-2, *gaps], gaps, strict=False):
-        held = held + 1 if place == before + 1 else 1
-        values[place] = values[place - (day if held * step_s > 3600 and place >= day else 1)]
+def _filled(values: Floats, step_s: float, night_s: float = np.inf) -> Floats:
+    """Hold the last value for an hour, and after that repeat the day before. It works in place.
+
+    Inverters log nothing at night, so a gap of `night_s` does not hold the evening's last value.
+    """
+    day = max(round(DAY_S / step_s), 1)
+    edges = np.flatnonzero(np.diff(np.isnan(values), prepend=False, append=False))
+    for first, end in edges.reshape(-1, 2).tolist():
+        night = (end - first) * step_s >= night_s
+        for place in range(first, end):
+            if place >= day and (night or (place + 1 - first) * step_s > 3600):
+                values[place] = values[place - day]
+            else:
+                values[place] = 0 if night else values[place - 1]
     return values
 
 
@@ -161,7 +206,7 @@ def _pv_at(pv: Series, times_s: Floats, step_s: float, notes: list[str]) -> Floa
     """PV over the demand's steps; a modelled year serves for any other."""
     # PVGIS stamps each hour some minutes in, when the satellite passed.
     start_s = pv.times_s[0] // pv.step_s * pv.step_s if pv.mid_step else pv.times_s[0]
-    sums = np.r_[0.0, _filled(_even(pv), pv.step_s)]
+    sums = np.r_[0.0, _filled(_even(pv), pv.step_s, SHORTEST_NIGHT_S)]
     np.cumsum(sums, out=sums)
     end_s = start_s + pv.step_s * (len(sums) - 1)
     outside = (times_s < start_s - step_s / 2) | (times_s > end_s - step_s / 2)

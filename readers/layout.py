@@ -13,11 +13,12 @@ from readers.errors import InputError
 from readers.grid import SAMPLE_ROWS, Grid, Row, grids
 from readers.header import Header, find_header, is_wordy, usual_width
 from readers.table import Column, Skipped, Table
+from readers.wide_format import one_time_a_row
 
 
 def read_table(path: Path) -> Table:
     sheets = grids(path)
-    for grid in sheets:
+    for grid in map(one_time_a_row, sheets):
         head = list(islice(grid.rows, SAMPLE_ROWS))
         if header := find_header(head):
             table = _table(path, grid, head, header)
@@ -70,9 +71,17 @@ def _filled(table: Table, rows: Iterable[Row], header: list[str], width: int) ->
             column.add_block(cells)
         del waiting[:BLOCK_ROWS]
 
+    other_header = 0
     for line, row, _ in rows:
         if row == header:  # files joined end to end
             continue
+        if header and row[0] == header[0] and _is_other_header(row, header):
+            other_header = line
+        elif other_header and not is_wordy(row):  # with no data below, it is a footer
+            raise InputError(
+                f"{table.path}, line {other_header}: a second header, with other columns; keep "
+                "one table in a file"
+            )
         if len(row) > width and any(row[width:]) and _shifted(table, row[width:]):
             count, first = table.skipped.get("more cells than the header", (0, line))
             table.skipped["more cells than the header"] = Skipped(count + 1, first)
@@ -88,6 +97,11 @@ def _filled(table: Table, rows: Iterable[Row], header: list[str], width: int) ->
         pack()
     table.lines = np.array(lines, np.uint32)
     return columns
+
+
+def _is_other_header(row: list[str], header: list[str]) -> bool:
+    differs = any(cell and name and cell != name for cell, name in zip(row, header, strict=False))
+    return bool(row[0]) and differs and is_wordy(row)
 
 
 def _shifted(table: Table, extra: list[str]) -> bool:

@@ -19,7 +19,7 @@ class Unit(NamedTuple):
 
 UNITS = {
     unit.name.lower(): unit
-    for prefix, kilo in (("", 1e-3), ("k", 1.0), ("M", 1e3), ("G", 1e6))
+    for prefix, kilo in (("", 1e-3), ("k", 1.0), ("M", 1e3), ("万k", 1e4), ("G", 1e6))
     for unit in (Unit(f"{prefix}W", kilo), Unit(f"{prefix}Wh", kilo))
 }
 _SPELT = {
@@ -36,6 +36,10 @@ _PER = re.compile(r"(?:/|\bper\b|\bpro\b)\s*(?:m(?:2|²|\^2)|[kM]?Wh\b|[кМ]В�
 _OTHER_UNIT = re.compile(
     r"[%°€$£]|[(\[]\s*(?:k?V|A|Hz|[kM]?var|K|C|deg|rad|m|km|mi|m/s|s|sec|min|h|hPa)\s*[)\]]|:d$"
 )
+_FACTOR = re.compile(
+    r"(?<![^\W_])(?:[x×*] ?10+\b|10+ ?[x×]|10\^\d|thousands?\b|тыс\b"
+    r"|(?:0[.,]0*1|10+) ?[kM]?Wh?\b(?=[)\]]))"
+)
 
 
 @lru_cache(maxsize=4096)
@@ -45,7 +49,8 @@ def _word_list(name: str) -> tuple[str, ...]:
     name = re.sub(r"(?<=UTC)(?=[A-Z][a-z])", " ", name)
     name = plain(name).replace("φ/β", "φβ")
     name = re.sub(r"(?<![^\W_])(plug(?=.(?:in|out))|[kmg](?=.wh?\b))[-_ ]", r"\1", name)
-    name = re.sub(r"(?<=w)[·⋅*. -](?=h\b)|(?<=вт)\W(?=ч|год)|(?<=watt)\W(?=hour)", "", name)
+    name = re.sub(r"(kilo|mega)[-_ ](?=watt)", r"\1", name)
+    name = re.sub(r"(?<=w)[·⋅*. -](?=h\b)|(?<=вт)\W(?=ч|год)|(?<=watt)[\W_](?=hour)", "", name)
     return tuple(re.findall(r"[^\W_]+", name))
 
 
@@ -70,6 +75,11 @@ def unit_of(name: str) -> Unit | None:
     return None
 
 
+def has_factor(name: str) -> bool:
+    """As in "kW x10", which some write for tens of kW and others for tenths."""
+    return bool(_FACTOR.search(name))
+
+
 def has_other_unit(name: str) -> bool:
     """Whether the name gives a unit that is neither of power nor of energy."""
     return not unit_of(name) and bool(_PER.search(name) or _OTHER_UNIT.search(name))
@@ -78,4 +88,6 @@ def has_other_unit(name: str) -> bool:
 def is_other_quantity(name: str) -> bool:
     if unit_of(name) or has_other_unit(name):
         return has_other_unit(name)
+    if "time" in words(name) and "real" not in words(name):  # solar time, or a run time
+        return True
     return says(name, vocabulary.NOT_POWER) and not {"current", "power"} <= words(name)

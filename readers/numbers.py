@@ -39,14 +39,25 @@ def is_numeric(column: Column) -> bool:
     return not column.dated and 2 * numbers > len(cells)
 
 
-def unit_in_cells(table: Table, column: Column) -> Unit | None:
+def read_amounts(table: Table, column: Column, hints: Hints) -> tuple[Floats, Unit | None]:
+    """The numbers, and the unit that their cells give. Grafana picks a prefix for each cell."""
+    values = read_numbers(table, column, hints)
     worded = (cell for cell in column.cells if cell[-1:].isalpha())
-    suffixes = (_SUFFIX.search(cell.translate(_SPACING)) for cell in worded)
-    units = {UNITS[suffix[0].lower()] for suffix in suffixes if suffix}
-    if len(units) > 1:
-        mixed = " and ".join(sorted(unit.name for unit in units))
+    units = {suffix: UNITS[suffix.lower()] for suffix in set(map(_suffix, worded)) if suffix}
+    if len(found := set(units.values())) < 2:
+        return values, next(iter(found), None)
+    if len({unit.energy for unit in found}) > 1:
+        mixed = " and ".join(sorted(unit.name for unit in found))
         raise table.fault(f"{column.name!r} mixes {mixed}; use one unit throughout")
-    return units.pop() if units else None
+    kilos = {s: 1e-6 if s.startswith("mW") else unit.kilo for s, unit in units.items()}
+    scales = np.fromiter((kilos.get(_suffix(c), math.nan) for c in column.cells), float)
+    np.multiply(values, scales, out=values, where=values != 0)
+    return values, UNITS["kwh" if found.pop().energy else "kw"]
+
+
+def _suffix(cell: str) -> str:
+    match = _SUFFIX.search(cell.translate(_SPACING))
+    return match[0] if match else ""
 
 
 def read_numbers(table: Table, column: Column, hints: Hints) -> Floats:

@@ -11,8 +11,8 @@ from readers import counters, dates, preamble, vocabulary
 from readers.errors import InputError, within_memory
 from readers.hints import Hints, Role
 from readers.layout import read_table
-from readers.names import UNITS, Unit, says, unit_of, words
-from readers.numbers import MISSING, Floats, read_numbers, unit_in_cells
+from readers.names import UNITS, Unit, has_factor, says, unit_of, words
+from readers.numbers import MISSING, Floats, read_amounts
 from readers.series_columns import is_pvgis, one_series_a_column, power_column, time_column
 from readers.table import Column, Flags, Lines, Table, counted
 from readers.times import DAY_S, Times, iso, read_times
@@ -37,6 +37,12 @@ class Series:
     skipped: int
     notes: tuple[str, ...]
     mid_step: bool = False  # its times lie some way into their steps, as PVGIS's do
+    ends_s: Floats | None = None  # in a log of changes, where values hold for longer than a step
+
+    @property
+    def mean_kw(self) -> float:
+        weights = None if self.ends_s is None else self.ends_s - self.times_s
+        return float(np.average(self.kw, weights=weights))
 
 
 def read_series(
@@ -59,12 +65,21 @@ def series_in(whole: Table, column: Column, zone: tzinfo | None, hints: Hints) -
     # Microgrids.py's data files carry PVGIS's output for 1 kWp under this name.
     pvgis = "ppv1k" in words(column.name) or is_pvgis(table)
     clock = time_column(table, hints)
+    (times,) = read_times(table, [clock], UTC if pvgis else zone, hints)
+    times_s, never = _unfold(times), times.never
+    del times
+    changes_s = np.unique(times_s) if says(clock.name, vocabulary.ON_CHANGE) else None
+    values, in_cells = read_amounts(table, column, hints)
+    rows = _usable_rows(table, clock, column, times_s, values)
+    # One at a time, so that each old array is freed before the next is copied.
+    times_s = times_s[rows]
+    values = values[rows]
     lines, times_s, values, duplicates = _in_order(
-        table, clock, column, UTC if pvgis else zone, hints
+        table, table.lines[rows], times_s, values, never[rows]
     )
     step_s = _step_s(table, times_s)
     ending = preamble.marks_the_end(table, clock) and step_s < DAY_S
-    stated = _stated_unit(table, column, UNITS["w"] if pvgis else None, hints)
+    stated = _stated_unit(table, column, in_cells, UNITS["w"] if pvgis else None, hints)
     unit = stated or preamble.titled_unit(table)
     by_interval = ending or _labels_intervals(table, clock)
     if counters.is_running_total(table, column, unit, times_s, values, hints, by_interval):
@@ -86,8 +101,11 @@ def series_in(whole: Table, column: Column, zone: tzinfo | None, hints: Hints) -
             f"{column.name!r} names no unit and was read as {unit.name}; to change that, put one "
             f"in its header or give {hints.option('unit', 'UNIT')}"
         )
+    if has_factor(column.name):
+        table.note(f"the factor in {column.name!r} was not applied; scale the values to match")
     values *= unit.kilo
-    gaps, missing = _gaps(table, times_s, step_s, zone)
+    ends_s = None if changes_s is None else _ends_s(table, times_s, changes_s, step_s)
+    gaps, missing = _gaps(table, times_s, ends_s, step_s, zone)
     return Series(
         table.path,
         column.name,
@@ -102,6 +120,7 @@ def series_in(whole: Table, column: Column, zone: tzinfo | None, hints: Hints) -
         skipped=table.skipped_rows,
         notes=table.remarks(),
         mid_step=pvgis,
+        ends_s=ends_s,
     )
 
 
@@ -112,17 +131,9 @@ def _labels_intervals(table: Table, clock: Column) -> bool:
 
 
 def _in_order(
-    table: Table, clock: Column, column: Column, zone: tzinfo | None, hints: Hints
+    table: Table, lines: Lines, times_s: Floats, values: Floats, never: Flags
 ) -> tuple[Lines, Floats, Floats, int]:
-    """The line, time and value of each usable row in order of time, and the count of duplicates."""
-    (times,) = read_times(table, [clock], zone, hints)
-    times_s, never, values = _unfold(times), times.never, read_numbers(table, column, hints)
-    del times
-    rows = _usable_rows(table, clock, column, times_s, values)
-    # One at a time, so that each old array is freed before the next is copied.
-    times_s = times_s[rows]
-    values = values[rows]
-    lines, never = table.lines[rows], never[rows]
+    """The line, time and value of each row in order of time, and the count of duplicates."""
     if (times_s[1:] < times_s[:-1]).any():
         order = np.argsort(times_s, kind="stable")
         for each in (times_s, values, lines, never):
@@ -212,10 +223,24 @@ def _step_s(table: Table, times_s: Floats) -> float:
     return step_s
 
 
-def _gaps(table: Table, times_s: Floats, step_s: float, zone: tzinfo | None) -> tuple[int, int]:
+def _ends_s(table: Table, times_s: Floats, changes_s: Floats, step_s: float) -> Floats | None:
+    """A log of changes has no row while a value stays the same. None if its rows are even."""
+    later_s = np.r_[changes_s[np.isfinite(changes_s)], times_s[-1] + step_s]
+    next_s = later_s[np.searchsorted(later_s[:-1], times_s, "right")]
+    ends_s: Floats = np.minimum(next_s, times_s + max(DAY_S, step_s))
+    if (ends_s - times_s).max() < 1.5 * step_s:
+        return None
+    table.note("the rows are changes, so each value holds until the next row, for a day at most")
+    return ends_s
+
+
+def _gaps(
+    table: Table, times_s: Floats, ends_s: Floats | None, step_s: float, zone: tzinfo | None
+) -> tuple[int, int]:
     """How many there are, and how many values are missing in all."""
-    after = np.flatnonzero(np.diff(times_s) >= 1.5 * step_s)
-    lost = np.round((times_s[after + 1] - times_s[after]) / step_s) - 1
+    last_s = times_s if ends_s is None else ends_s - step_s  # each value's last step
+    after = np.flatnonzero(times_s[1:] - last_s[:-1] >= 1.5 * step_s)
+    lost = np.round((times_s[after + 1] - last_s[after]) / step_s) - 1
     if len(after):
         table.note(
             f"{counted(len(after), 'gap')} with {counted(int(lost.sum()), 'value')} "
@@ -239,10 +264,12 @@ def _note_wild_values(table: Table, lines: Lines, values: Floats) -> None:
         )
 
 
-def _stated_unit(table: Table, column: Column, customary: Unit | None, hints: Hints) -> Unit | None:
+def _stated_unit(
+    table: Table, column: Column, in_cells: Unit | None, customary: Unit | None, hints: Hints
+) -> Unit | None:
     if hints.unit and not unit_of(hints.unit):
         raise table.fault(f"--unit {hints.unit!r} is unknown; give W, kW, MW, Wh, kWh or MWh")
-    own, given = unit_of(column.name) or unit_in_cells(table, column), unit_of(hints.unit or "")
+    own, given = in_cells or unit_of(column.name), unit_of(hints.unit or "")
     if own and given and own != given:
         table.note(
             f"{column.name!r} is in {own.name}, so the unit {given.name} was not used for it"

@@ -12,6 +12,9 @@ from readers.preamble import stated_zone
 from readers.table import Column, Table
 
 _EXTREMES = {"max", "maximum", "peak", "min", "minimum"}
+_SENT_BACK = {"export", "exported", "returned"}
+_APPARENT = {"kva", "mva", "kvah", "apparent"}
+_PHASES = {"l1", "l2", "l3"}
 _PV_MODEL = re.compile(r"pvwatts|renewables\.ninja solar", re.IGNORECASE)
 
 
@@ -23,6 +26,7 @@ def time_column(table: Table, hints: Hints) -> Column:
     """Of several: one with a time of day, one whose zone is known, and a start before an end."""
     found = columns.varying([column for column in table.columns if column.dated])
     found = [column for column in found if not is_bare_date(column)] or found
+    found = [column for column in found if not says(column.name, vocabulary.WRITTEN)] or found
     found = [column for column in found if "utc" in words(column.name)] or found
     found = columns.named(found, "arrival") or found
     zoned = [
@@ -50,7 +54,7 @@ def power_columns(table: Table) -> list[Column]:
 
 def pv_columns(table: Table) -> list[Column]:
     """The sun also has an elevation and hours of shine, so its name alone is not enough."""
-    fitting = power_columns(table)
+    fitting = [c for c in power_columns(table) if not says(c.name, vocabulary.RATING)]
     sunny = [c for c in fitting if says(c.name, vocabulary.SUN) and unit_of(c.name)]
     return columns.named(fitting, "pv") or sunny
 
@@ -77,16 +81,21 @@ def power_column(table: Table, role: Role, hints: Hints) -> Column:
     with_unit = [column for column in fitting if unit_of(column.name)]
     found = (pv if role == "pv" else demand) or with_unit or columns.named(fitting, "power")
     found = found or fitting
-    if len(best := _most_direct(table, found)) != 1:
+    if len(best := _most_direct(table, found, role)) != 1:
         raise columns.undecided(table, role, found)
     if others := columns.listed([column for column in found if column is not best[0]]):
         table.note(f"{best[0].name!r} was read, and not {others}; --column changes that")
     return best[0]
 
 
-def _most_direct(table: Table, found: list[Column]) -> list[Column]:
+def _most_direct(table: Table, found: list[Column], role: Role) -> list[Column]:
     """An inverter logs its DC side beside its AC side, and its energy beside its power."""
     found = [column for column in found if "dc" not in words(column.name)] or found
+    found = [column for column in found if not words(column.name) & _APPARENT] or found
+    if role != "pv" and len(found) == 2:  # a meter's two directions
+        found = [column for column in found if not words(column.name) & _SENT_BACK] or found
+    if 3 <= sum(bool(words(column.name) & _PHASES) for column in found) < len(found):
+        found = [column for column in found if not words(column.name) & _PHASES]
     units = [unit_of(column.name) for column in found]
     if table.split_by or not all(units) or any(words(c.name) & _EXTREMES for c in found):
         return found

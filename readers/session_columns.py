@@ -24,7 +24,7 @@ _ENGLISH = re.compile(r"arriv(al|ed?)|start|begin|plugin|connect(ed|ion)?|from|d
 
 
 def session_columns(table: Table, hints: Hints, free: list[Column]) -> dict[str, Column]:
-    """`duration` may stand in for `departure`. With `meter_start`, `energy` is the end reading."""
+    """`duration` may stand in for either time. With `meter_start`, `energy` is the end reading."""
     chosen = _times(table, hints, free)
     rest = [column for column in free if not column.dated and column not in chosen.values()]
     for role in ("session", "driver"):
@@ -32,7 +32,8 @@ def session_columns(table: Table, hints: Hints, free: list[Column]) -> dict[str,
             chosen[role] = column
             rest = [other for other in rest if other is not column]
     chosen |= _energy(table, hints, rest)
-    foreign = not any(map(_ENGLISH.fullmatch, words(chosen["arrival"].name)))
+    came = chosen.get("arrival")
+    foreign = came and not any(map(_ENGLISH.fullmatch, words(came.name)))
     if "driver" not in chosen and foreign and (column := _returning(rest)):
         table.note(f"{column.name!r} was taken for the driver; --column driver=NAME changes that")
         chosen["driver"] = column
@@ -56,6 +57,9 @@ def _times(table: Table, hints: Hints, free: list[Column]) -> dict[str, Column]:
     if len(starts + others) == 1 and not ends and (length := duration_column(free)):
         table.note(f"each stay was taken to last its {length.name!r}, as none has an end")
         return {"arrival": (starts + others)[0], "duration": length}
+    if len(ends) == 1 and not starts + others and (length := duration_column(free)):
+        table.note(f"each stay was taken to last its {length.name!r}, as none has a start")
+        return {"departure": ends[0], "duration": length}
     if not starts and not ends and len(others) != 2:
         raise columns.undecided(table, "arrival", others)
     if not ends and not others and len(starts) == 2:
@@ -102,13 +106,16 @@ def _label(rest: list[Column], role: str) -> Column | None:
     exact = [column for column in found if same(column.name, role)]
     found = [column for column in found if says(column.name, vocabulary.ROLES[role])]
     asides: tuple[Vocabulary, ...] = (vocabulary.DURATION, vocabulary.STATUS, vocabulary.ENERGY)
-    asides += (vocabulary.PLACE,) if role == "driver" else ()
+    asides += (vocabulary.PLACE, vocabulary.TRAIT) if role == "driver" else ()
     found = [c for c in found if not any(says(c.name, known) for known in asides)]
     if role == "session":
         found = [column for column in found if "time" not in words(column.name)]
         found = found or [column for column in rest if same(column.name, "id")]
+    else:
+        found = [column for column in found if not says(column.name, vocabulary.SESSION)] or found
     filled = {column: sum(c.lower() not in MISSING for c in column.cells) for column in found}
     found = [column for column in found if filled[column] > max(filled.values()) / 2]
+    found = [column for column in found if len(set(column.sample)) > 1] or found
     found = [column for column in found if column in exact] or columns.factual(found) or found
     found = [column for column in found if words(column.name) & {"id", "uuid"}] or found
     return next(iter(found), None)
@@ -116,7 +123,8 @@ def _label(rest: list[Column], role: str) -> Column | None:
 
 def _returning(rest: list[Column]) -> Column | None:
     """Under a name that we do not know, drivers are the text with most values that come again."""
-    others = (vocabulary.PLACE, vocabulary.STATUS, vocabulary.DURATION, vocabulary.HEARSAY)
+    others: tuple[Vocabulary, ...] = (vocabulary.PLACE, vocabulary.STATUS, vocabulary.DURATION)
+    others += (vocabulary.HEARSAY, vocabulary.TRAIT)
     counts = {
         column: count
         for column in reversed(rest)

@@ -14,10 +14,10 @@ from readers.cells import Cells, Rows
 from readers.durations import read_durations_s
 from readers.errors import within_memory
 from readers.hints import Hints
-from readers.labels import ROUNDED_ID, label
+from readers.labels import ROUNDED_ID, label, one_spelling_each
 from readers.layout import read_table
 from readers.names import UNITS, unit_of
-from readers.numbers import Floats, read_numbers, unit_in_cells
+from readers.numbers import Floats, read_amounts
 from readers.session_columns import MOST_USUAL_KWH, session_columns
 from readers.statements import CarFacts, OptionalCells, Statement, optional_columns
 from readers.table import Column, Flags, Table, counted
@@ -111,6 +111,7 @@ def sessions_in(table: Table, zone: tzinfo | None, hints: Hints) -> Sessions:
     energy_kwh = _energies(table, chosen, hints)
     usable = _usable(table, arrival_s, departure_s, energy_kwh)
     ids, drivers = (_labels(table, chosen.get(role)) for role in ("session", "driver"))
+    drivers = one_spelling_each(drivers)
     cells = OptionalCells(table, optional, hints, usable)
     log = _Log(
         np.flatnonzero(usable),
@@ -148,9 +149,13 @@ def _times(
 ) -> tuple[Floats, Floats, Floats]:
     """The arrival, the departure and the stated departure."""
     roles = [role for role in ("arrival", "departure", "stated_departure") if role in chosen]
-    came, *later = read_times(table, [chosen[role] for role in roles], zone, hints)
-    arrival_s, times = came.first_s, dict(zip(roles[1:], later, strict=True))
-    if left := times.get("departure"):
+    found = read_times(table, [chosen[role] for role in roles], zone, hints)
+    times = dict(zip(roles, found, strict=True))
+    arrival_s = found[0].first_s
+    if "arrival" not in times:
+        departure_s = times["departure"].first_s
+        arrival_s = departure_s - read_durations_s(table, chosen["duration"], hints)
+    elif left := times.get("departure"):
         departure_s = np.where(left.first_s >= arrival_s, left.first_s, left.second_s)
         if chosen["departure"].borrowed_date:
             departure_s += DAY_S * (departure_s < arrival_s)
@@ -169,14 +174,20 @@ def _times(
 
 def _energies(table: Table, chosen: dict[str, Column], hints: Hints) -> Floats:
     column = chosen["energy"]
-    unit = unit_of(column.name) or unit_in_cells(table, column) or unit_of(hints.unit or "")
+    energy_kwh, in_cells = read_amounts(table, column, hints)
+    unit = in_cells or unit_of(column.name) or unit_of(hints.unit or "")
     if unit and not unit.energy:
         raise table.fault(
             f"{column.name!r} is in {unit.name}, a power; name the energy with --column energy=NAME"
         )
-    energy_kwh = read_numbers(table, column, hints)
     if start := chosen.get("meter_start"):
-        energy_kwh = (energy_kwh - read_numbers(table, start, hints)).round(6)
+        before, in_cells = read_amounts(table, start, hints)
+        if unit and (own := in_cells or unit_of(start.name)):
+            before *= own.kilo / unit.kilo
+        energy_kwh = (energy_kwh - before).round(6)
+        if not unit and (energy_kwh > MOST_USUAL_KWH).sum() > (energy_kwh > 0).sum() / 2:
+            table.note("the meter's readings name no unit, and were read as Wh, as OCPP has them")
+            unit = UNITS["wh"]
     energy_kwh *= (unit or UNITS["kwh"]).kilo
     mend = f"say so in the header, or give {hints.option('unit', 'Wh')}"
     if (too_much := energy_kwh > MOST_KWH).mean() > 0.5:

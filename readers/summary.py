@@ -45,7 +45,12 @@ def _holds_sessions(table: Table, zone: ZoneInfo | None, hints: Hints) -> bool:
     dated = columns.varying(dated) if len(dated) > 2 else dated
     if len(dated) < 2:
         length = duration_column(rest)
-        return bool(length and energy and (people or len(set(length.sample)) > 2))
+        if length or not (people and energy and dated):
+            return bool(length and energy and (people or len(set(length.sample)) > 2))
+        # A log with no ends is refused as one, and not read as a series.
+        (times,) = read_times(table.part(), dated, zone, hints)
+        steps_s = np.diff(np.sort(times.first_s)) // 60
+        return len(np.unique(steps_s)) > max(len(steps_s) / 2, 3)
     if not energy and (units or columns.named(rest, "demand")):
         return False
     start, end = (times.first_s for times in read_times(table.part(), dated[:2], zone, hints))
@@ -79,7 +84,7 @@ def _series(table: Table, zone: ZoneInfo | None, hints: Hints) -> dict[str, Any]
         "end": iso(series.times_s[-1] + series.step_s, zone),
         "step_minutes": int(minutes) if minutes.is_integer() else minutes,
         "min_kw": round(float(series.kw.min()), 6),
-        "mean_kw": round(float(series.kw.mean()), 6),
+        "mean_kw": round(series.mean_kw, 6),
         "max_kw": round(float(series.kw.max()), 6),
         "gaps": series.gaps,
         "missing_values": series.missing,

@@ -1,5 +1,6 @@
 """A file's table: its columns, and the record of what was skipped or assumed in reading it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -24,12 +25,16 @@ class Column:
     aliases: tuple[str, ...] = ()  # what other rows of the header call it
     rows: Rows | None = None  # the table's rows that it has, if it is one series of a long file
     from_start: bool = False  # its times were made into starts, whatever its name says
+    counted: bool = False  # its times come from steps numbered through each day
     borrowed_date: bool = False  # a time of day, given the date of the row's other time
     yearless: bool = False
 
     @cached_property
     def sample(self) -> list[str]:
         return sample(self.cells)
+
+    def mostly(self, form: re.Pattern[str]) -> bool:
+        return 2 * sum(bool(form.fullmatch(cell)) for cell in self.sample) > len(self.sample)
 
     def only(self, rows: Rows) -> "Column":
         return replace(self, cells=SomeCells(self.cells, rows))

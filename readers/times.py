@@ -54,29 +54,34 @@ def read_times(
 ) -> list[Times]:
     """Read columns together, since a day above 12 in one settles the order in all."""
     spelt = [any(map(dates.is_date, column.sample)) for column in columns]
-    written = [_taken_apart(c.cells if s else ()) for c, s in zip(columns, spelt, strict=True)]
+    written = [_taken_apart(c if s else None) for c, s in zip(columns, spelt, strict=True)]
     readings = {text: dates.readings(text) for each in written for text in each.days if text}
     order = hints.dates or _order(table, columns[0], written[0], readings, hints)
     result: list[Times] = []
     for column, is_spelt, each in zip(columns, spelt, written, strict=True):
         if is_spelt:
             days = [readings[text][order] if text else None for text in each.days]
-            each.seconds[:] += (np.array(days, float) * DAY_S)[each.day_of]
             if not result:
                 _note_swaps(table, [day for day in days if day is not None])
+            midnights_s = np.array(days, float) * DAY_S
+            if column.counted:
+                result.append(_counted_instants(table, column, each, midnights_s, zone))
+                continue
+            each.seconds[:] += midnights_s[each.day_of]
         else:
             each = _stamps(read_numbers(table, column, hints), each)
         result.append(_instants(table, column, each, zone))
     return result
 
 
-def _taken_apart(cells: Sequence[str]) -> _Written:
+def _taken_apart(column: Column | None) -> _Written:
     days, names = dict[str, int](), {"": 0}
     day_of, seconds, zone_of = array("I"), array("d"), array("H")
     unreadable = dates.Clock(math.nan)
-    for cell in cells:
+    latest_s = DAY_S + 3600 if column and column.counted else DAY_S
+    for cell in column.cells if column else ():
         day, text = dates.split(cell) or ("", "")
-        clock = dates.read_clock(text) or unreadable
+        clock = dates.read_clock(text, latest_s) or unreadable
         day_of.append(days.setdefault(day, len(days)))
         seconds.append(clock.seconds if day else math.nan)
         zone_of.append(names.setdefault(clock.zone, len(names)) if len(names) < 2**16 else 0)
@@ -162,6 +167,32 @@ def _instants(table: Table, column: Column, written: _Written, own: tzinfo | Non
             first_s, second_s = (_offsets_s(zone, quarters, fold) for fold in (0, 1))
             times.first_s[rows] -= first_s[which]
             times.again_after_min[rows] = ((first_s - second_s) // 60)[which]
+    return times
+
+
+def _counted_instants(
+    table: Table, column: Column, written: _Written, midnights_s: Floats, own: tzinfo | None
+) -> Times:
+    """When the clocks change, a market's day has 23 or 25 hours, numbered without a break."""
+    into_day_s, day_of = written.seconds, written.day_of
+    times, starts, ends = (
+        _instants(table, column, written._replace(seconds=midnights_s[day_of] + added_s), own)
+        for added_s in (into_day_s, 0, DAY_S)
+    )
+    last_s = np.zeros(len(midnights_s))
+    np.fmax.at(last_s, day_of, into_day_s)
+    length_s = ends.first_s - starts.first_s
+    left_s = length_s - last_s[day_of]
+    if (unbroken := (length_s != DAY_S) & (left_s > 0) & (left_s <= 3600)).any():
+        table.note("on the days when the clocks change, steps were counted on from midnight")
+        times.first_s[unbroken] = (starts.first_s + into_day_s)[unbroken]
+        times.again_after_min[unbroken] = 0
+    if (beyond := ~unbroken & (into_day_s >= DAY_S)).any():
+        table.note(
+            f"a day has more than 24 hours (line {table.lines[beyond.argmax()]}); give the "
+            "--timezone whose clocks go back on it"
+        )
+        times.first_s[beyond] = np.nan
     return times
 
 

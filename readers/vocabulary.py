@@ -27,21 +27,29 @@ _DEPARTURE = """departure depart departed end ended ending endtime enddate stop*
     bis abfahrt* salida hasta fine partenza fim eind* slut* lopetus* koniec zakończenie konec
     befejezés* bitiş конец окончани* кінець *结束* *結束* *終了* 종료*"""
 _TIME = """time timestamp date datetime horodate heure ώρα ημερομηνία χρόνος zeit* datum uhrzeit
-    fecha tijd tid tidspunkt czas čas время дата час *时间* *時間* *日時* *時刻* *日期* 시간 일시"""
+    fecha tijd tid tidspunkt aika czas čas время дата час *时间* *時間* *日時* *時刻* *日期*
+    시간 일시"""
 ARRIVAL = _any_of(_ARRIVAL)
 DEPARTURE = _any_of(_DEPARTURE)
-TIME = _any_of(f"{_TIME} ts epoch unix utc mtu changed updated {_ARRIVAL} {_DEPARTURE}")
+TIME = _any_of(f"{_TIME} ts epoch unix utc mtu changed updated created {_ARRIVAL} {_DEPARTURE}")
+# When a row was written, which need not be the time that it is about.
+WRITTEN = _any_of("update* created modified received inserted published")
+ON_CHANGE = _any_of("changed")  # Home Assistant's last_changed
 DURATION = _any_of("""duration durée *dauer *διάρκεια* duración durata duração *duur varighet
     varaktighet varighed kesto trwania длительность продолжительность *时长*""")
 DATE_PARTS = {
-    "year": _any_of("year yr yyyy année an jahr año anno ano jaar år rok έτος год 年"),
-    "month": _any_of("month mo mon mm mois monat mes mese maand måned månad μήνας месяц 月"),
-    "day": _any_of("day dy dd jour tag día giorno dag ημέρα μέρα день 日"),
+    "year": _any_of("year yr yyyy année an jahr año anno ano jaar år rok vuosi έτος год 年 년"),
+    "month": _any_of("""month mo mon mm mois monat mes mese maand måned månad miesiąc měsíc
+        kuukausi μήνας месяц 月 월"""),
+    "day": _any_of("day dy dd jour tag día giorno dag dzień den päivä ημέρα μέρα день 日 일"),
     "day of the year": _any_of("doy yday dayofyear"),
-    "hour": _any_of("hour hours hr hh he heure hora ora ώρα stunde uur timme час 时 時"),
+    "hour": _any_of("""hour hours hr hh he heure hora ora ώρα stunde uur timme godzina hodina
+        tunti час 时 時"""),
     "minute": _any_of("minute minutes min mn minuto minuut λεπτό минута 分"),
+    "second": _any_of("second seconds sec ss seconde sekunde segundo secondo секунда 秒"),
 }
-ZONE = _any_of("zone timezone tz zeitzone fuseau")
+PERIOD = _any_of("period* période interval* hhmm sp isp ptu quarter viertelstunde")  # of a day
+ZONE = _any_of("zone timezone tz zeitzone fuseau offset")
 LOCAL = _any_of("local locale lokal* ortszeit τοπική местное")
 
 # Quantities
@@ -50,9 +58,10 @@ PV = _any_of("""pv* ppv1k solar solaire solare photovolta* fotovolta* solarleist
     solarertrag φβ φωτοβολταϊκ* ηλιακή солнечн* *光伏* *太陽光* 태양광*""")
 SUN = _any_of("sun sonne soleil sol")  # PV only beside a unit of power
 LOAD = _any_of("demand load demande demanda carga carico last ζήτηση φορτίο")
-DEMAND = _any_of("""demand load consumption consommation conso demande demanda carga carico last
-    consumo *verbrauch verbruik forbruk förbrukning zużycie obciążenie spotřeba ζήτηση φορτίο
-    κατανάλωση нагрузка потребление навантаження *负荷* *負荷* *負載* *需要* 부하* 수요*""")
+DEMAND = _any_of("""*demand load consumption consumed netzlast consommation conso demande
+    demanda carga carico last consumo *verbrauch verbruik forbruk förbrukning zużycie obciążenie
+    spotřeba ζήτηση φορτίο κατανάλωση нагрузка потребление навантаження
+    *负荷* *負荷* *負載* *需要* 부하* 수요*""")
 POWER = _any_of("""power puissance *leistung potencia potenza vermogen effekt ισχύς мощность *功率*
     *電力* aps value output""")
 ENERGY = _any_of("""energy kwh wh mwh delivered *énergie* energía energi ενέργεια yield *ertrag
@@ -65,23 +74,29 @@ EACH_STEP = _any_of("step interval delta difference")
 # A wish, a guess or an aside about a quantity, and not the quantity as it happened.
 HEARSAY = _any_of("""forecast estimated estimate expected requested planned predicted ahead
     stated prévision πρόβλεψη *prognose type category name done export exported price cost meter
-    capacity installed limit demandée richiesta solicitada angefordert* gevraagd*""")
+    capacity installed limit demandée richiesta solicitada angefordert* gevraagd* returned self
+    direct eigenverbrauch direktverbrauch""")
+# About a plant, in kW or not, but not its output.
+RATING = _any_of("capacity installed rated nominal limit setpoint curtail*")
 NOT_POWER = _any_of("""temp *temperatur* t2m wind ws10m humidity irradia* *radiation insolation
     *strahlung rayonnement radiación ακτινοβολία ghi dni dhi gti poa voltage volts *spannung
     tension current amps frequency hz price eur year month day hour minute weekday id index kvar
     mvar θερμοκρασία elev elevación elevazione *elevation *azimut* *zenit* *angle* *winkel *höhe
     altitude altura height hauteur declination position γωνία ύψος αζιμούθιο deg degrees noon
-    percent percentage pct share fraction ratio factor soc cloud* duration hours lux uv status""")
+    percent percentage pct share fraction ratio factor soc cloud* duration hours lux uv status
+    rad flux ly az alt tilt gain efficiency kvarh mvarh reactive blind*""")
 
 # Labels
 
 SESSION = _any_of("session transaction συνεδρία συναλλαγή ladevorgang sitzung sesión sessione")
 DRIVER = _any_of("""driver user userid username tag idtag rfid card customer vehicle car identifier
-    conducteur badge véhicule utilisateur carte identifiant οδηγός χρήστης κάρτα όχημα fahrzeug
-    fahrer benutzer nutzer *karte kennung vehículo usuario conductor tarjeta veicolo utente veículo
-    voertuig gebruiker fordon användare kjøretøy køretøj bruker bruger ajoneuvo pojazd użytkownik
-    kierowca vozidlo vozilo jármű vehicul araç водитель пользователь автомобиль карта *用户* *车辆*
-    *車両* *利用者* 사용자 차량""")
+    token authtoken key chip conducteur badge véhicule utilisateur carte identifiant οδηγός χρήστης
+    κάρτα όχημα fahrzeug fahrer benutzer nutzer *karte kennung vehículo usuario conductor tarjeta
+    veicolo utente veículo voertuig gebruiker fordon användare kjøretøy køretøj bruker bruger
+    ajoneuvo pojazd użytkownik kierowca vozidlo vozilo jármű vehicul araç водитель пользователь
+    автомобиль карта *用户* *车辆* *車両* *利用者* 사용자 차량""")
+# What many drivers have in common.
+TRAIT = _any_of("postal postcode zip city country group type class make model brand gruppe groupe")
 PLACE = _any_of("""charger station connector point loadpoint evse site location socket borne
     ladepunkt ladestation standort cargador punto ponto laadpunt laadpaal laddpunkt latauspiste
     punkt φορτιστής σταθμός σημείο станция точка *充电桩* *充電器*""")

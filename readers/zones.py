@@ -21,8 +21,8 @@ SHARED_NAMES = {"CST", "CDT", "AST", "IST"}  # each is used in more than one par
 REGIONS = {
     name: region
     for region, names in {
-        "CET": "CET,CEST,MEZ,MESZ,CENTRAL EUROPEAN TIME",
-        "EET": "EET,EEST,EASTERN EUROPEAN TIME",
+        "CET": "CET,CEST,CET/CEST,MEZ,MESZ,CENTRAL EUROPEAN TIME",
+        "EET": "EET,EEST,EET/EEST,EASTERN EUROPEAN TIME",
         "WET": "WET,WET/WEST",
         "Europe/London": "BST,GMT/BST",
         "America/New_York": "EST/EDT,EDT,EPT,EASTERN TIME",
@@ -41,6 +41,8 @@ _MENTION = re.compile(
     r"|(?i:(?:central|eastern|mountain|pacific)(?: european)? time)"
     r"|[A-Z][a-z]+(?:/[A-Z][-\w+]+){1,2})(?![^\W_])"
 )
+# Windows names a zone by its winter offset and its cities, whose clocks do change.
+_WINDOWS_NAME = re.compile(r"\(((?:UTC|GMT)(?:[-+]\d\d:\d\d)?)\) ([A-Z][\w ,]+)")
 
 
 @cache
@@ -79,6 +81,7 @@ def abbreviated(name: str, zone: tzinfo | None) -> tzinfo | None:
 def zones_in(text: str, own: tzinfo | None) -> list[tzinfo]:
     """The different zones that a header or a title mentions, in order."""
     found: list[tzinfo] = []
+    text = _WINDOWS_NAME.sub(_place_of_cities, text)
     for match in _MENTION.finditer(
         re.sub(r"(?<=[a-z])(?=U(?:TC|tc))|(?<=UTC)(?=[A-Z][a-z])", " ", text)
     ):
@@ -88,6 +91,15 @@ def zones_in(text: str, own: tzinfo | None) -> list[tzinfo]:
         elif zone := cell_zone(name, own):
             found.append(zone)
     return list(dict.fromkeys(found))
+
+
+def _place_of_cities(name: re.Match[str]) -> str:
+    if _MENTION.match(name[2]):  # "Pacific Time"
+        return name[2]
+    cities = {city.strip().upper().replace(" ", "_") for city in name[2].split(",")}
+    places = sorted(place for key, place in _places().items() if key.split("/")[-1] in cities)
+    offset = cell_zone(name[1], None)
+    return next((p for p in places if standard_time(ZoneInfo(p)) == offset), name[0])
 
 
 def standard_time(zone: tzinfo) -> tzinfo:

@@ -16,8 +16,10 @@ from readers.errors import InputError
 from readers.events import read_events
 from readers.summary import as_text, summarise
 from tests.readers.support import SAMPLES, saved
+from tests.readers.test_clocks import numbered
 from tests.readers.test_layouts import LONG
 from tests.readers.test_session_logs import LOGS
+from tests.readers.test_wide_files import BY_SENSOR, by_day
 
 EVENTS = "time,event,subject,value\n2024-06-14T18:00Z,lag,aps_kw,30\n2024-06-14T19:00Z,kill,,\n"
 STATED = """arrival,departure,kWh,stated_departure,stated_soc,stated_mode,phases,soc,v2g
@@ -27,6 +29,7 @@ STATED = """arrival,departure,kWh,stated_departure,stated_soc,stated_mode,phases
 SEEDS = [
     *(path.read_bytes() for path in sorted(SAMPLES.iterdir())),
     *(text.encode() for text in (*LONG.values(), *LOGS.values(), EVENTS, STATED)),
+    *(text.encode() for text in (BY_SENSOR, by_day(range(1, 25)), numbered("2024-10-27", 25))),
 ]
 CELLS = [
     *[

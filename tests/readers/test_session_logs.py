@@ -133,3 +133,38 @@ def test_a_mark_that_may_group_watt_hours_is_not_guessed(tmp_path):
         read_sessions(saved(tmp_path, log("from;to;kWh", "{a:%F %R};{d:%F %R};5,000"))),
         "groups thousands",
     )
+
+
+def stays(sessions):
+    return [(s.driver, s.arrival_s, s.departure_s, s.energy_kwh) for s in sessions]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("User,Start,Duration,kWh", "{who},{a:%F %R},PT{h}H0M,{kwh}"),
+        ("User,Start,Duration,kWh", "{who},{a:%F %R},{h} hours 0 mins,{kwh}"),
+        ("User,Start,Charging time,Connected time,kWh", "{who},{a:%F %R},1:30,{h}:00,{kwh}"),
+        ("User,Date,Start time,Total time,kWh", "{who},{a:%F},{a:%R},{h}:00,{kwh}"),
+        ("User,End,Duration (h),kWh", "{who},{d:%F %R},{h},{kwh}"),
+        ("User group,Token,Start,End,kWh", "{h},{who},{a:%F %R},{d:%F %R},{kwh}"),
+        ("Customer,Card,Start,End,kWh", "Town,{who},{a:%F %R},{d:%F %R},{kwh}"),
+        ("Session,Session user,Start,End,kWh", "{h},{who},{a:%F %R},{d:%F %R},{kwh}"),
+        ("User,Start,End,Meter start,Meter stop", "{who},{a:%F %R},{d:%F %R},{m0}e3,{m1}e3"),
+        ("User,Start,End,Start (Wh),Stop (kWh)", "{who},{a:%F %R},{d:%F %R},{m0}e3,{m1}"),
+    ],
+)
+def test_a_back_offices_log_is_read(tmp_path, header, row):
+    assert stays(read_sessions(saved(tmp_path, log(header, row)))) == EXPECTED
+
+
+@pytest.mark.parametrize("spellings", [("04:A1:B2:C3", "04a1b2c3"), ("1207", "1207.0")])
+def test_one_card_in_two_spellings_is_one_driver(tmp_path, spellings):
+    text = log("Card,Start,End,kWh", "{who},{a:%F %R},{d:%F %R},{kwh}", spellings)
+    assert {session.driver for session in read_sessions(saved(tmp_path, text))} == {spellings[0]}
+
+
+def test_a_log_with_no_ends_is_not_taken_for_a_series(tmp_path):
+    rows = [f"Car {n % 2},{START + timedelta(hours=n * n):%F %R},{5 + n % 3}" for n in range(8)]
+    with pytest.raises(InputError, match="no departure column"):
+        inspected(saved(tmp_path, "\n".join(["User,Start,kWh", *rows])))
