@@ -14,13 +14,13 @@ DEMAND_KW = [520, 470, 430, 410, 410, 430, 500, 580, 630, 650, 660, 670]
 DEMAND_KW += [670, 650, 630, 630, 670, 760, 850, 900, 880, 810, 700, 590]
 
 
-def night(raw, sessions, hours=15, demand_kw=DEMAND_KW):
-    """From an hour before the evening."""
+def night(raw, sessions, hours=15, demand_kw=DEMAND_KW, step_s=3600.0, pv_kw=(0,)):
+    """From an hour before the evening. `pv_kw` is repeated, one value for each step."""
     island = {"max_load_kw": 1350, "typical_demand_kw": demand_kw} | raw.get("island", {})
     site = parse_settings(raw | {"ocpp": {"security": "none"}, "island": island}, Path())
-    times_s = EVENING_S + 3600.0 * np.arange(-1, hours)
-    kw = np.array(demand_kw, float)[(times_s // 3600 % 24).astype(int)]
-    record = Island(times_s, 3600.0, kw, 0 * kw, kw > 0, ())
+    times_s = EVENING_S + np.arange(-3600, 3600 * hours, step_s)
+    kw = np.interp(times_s / 3600, np.arange(24), demand_kw, period=24)
+    record = Island(times_s, step_s, kw, np.resize(np.array(pv_kw, float), len(kw)), kw > 0, ())
     return build_scenario(record, Sessions(tuple(sessions), {}, 0, 0, 0, 0, 0, ()), site=site)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from gateway.core.grid import gensets, plausibility, work
 from gateway.core.grid import headroom as headrooms
 from gateway.core.grid.headroom import Thresholds
-from gateway.core.grid.measurements import sun_behind_station
+from gateway.core.grid.measurements import may_be_curtailed, sun_behind_station
 from gateway.core.grid.plausibility import Metered
 from gateway.core.grid.topology import FALLBACK, OPERATOR, STATION, WORST, Topology
 from gateway.core.model.arrays import Floats
@@ -155,14 +155,15 @@ class Limits(Topology):
         site, signal, headroom = self._site, meter.signal, meter.headroom
         assert signal.value is not None
         # A supply's meter that may read below zero has generation behind it.
-        sun_kw, usual_kw = max(-(signal.settings.min or 0), 0), 0.0
+        sun_kw, usual_kw, curtailed = max(-(signal.settings.min or 0), 0), 0.0, False
         levels = Thresholds.below(meter.limit_kw, site.settings.guard.margin)
         if meter.row == STATION:
             sun_kw, usual_kw = sun_behind_station(site, now_s)
+            curtailed = may_be_curtailed(site, now_s, sun_kw, usual_kw)
             gensets.watch_call(site, now_s, signal.value)
             levels = gensets.thresholds(site, now_s)
         place = Metered(
-            meter.limit_kw, meter.fallback_kw, sun_kw, usual_kw, headroom.allowed_kw or 0
+            meter.limit_kw, meter.fallback_kw, sun_kw, usual_kw, headroom.allowed_kw or 0, curtailed
         )
         if not plausibility.judge(site, signal, meter.record, now_s, cars, place):
             return False
@@ -223,13 +224,14 @@ class Limits(Topology):
             room_kw = min(
                 meter.limit_kw, meter.fallback_kw if headroom.room_kw is None else headroom.room_kw
             )
-            trusted_kw = plausibility.trusted_kw(
+            trusted_kw, probe_s = plausibility.trusted_kw(
                 meter.record, now_s, meter.limit_kw, meter.fallback_kw
             )
-            self._later[row], headroom.blind_s = (
-                math.inf if row == STATION else room_kw * 1000,
-                None,
-            )
+            self.next_update_s = min(self.next_update_s, probe_s)
+            later_kw = math.inf if row == STATION else room_kw
+            if plausibility.may_be_frozen(meter.record, now_s, of_supply=row != STATION):
+                later_kw = min(later_kw, meter.fallback_kw)
+            self._later[row], headroom.blind_s = later_kw * 1000, None
         if was_blind != (headroom.blind_s is not None):
             site.replan(now_s, "limit")
         if row == STATION:

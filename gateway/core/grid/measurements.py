@@ -17,6 +17,8 @@ DRIFT_GAP_S = 60
 # Demand that jumps by this share of `max_load_kw`, or to half or double, may be one odd sample.
 JUMP_SHARE = 0.1
 LEAST_JUMP_KW = 20
+# Where the PV does not say what it could give, it may be held back from this share of the demand.
+CURTAILED_FROM = 0.5
 SHOWN_LENGTH = 60
 
 
@@ -80,6 +82,13 @@ def sun_behind_station(site: Site, now_s: float) -> tuple[float, float]:
         # Taking what the plan expects keeps demand less PV true.
         return plan.pv_kw[ahead], plan.demand_kw[ahead] * (plan.pv_kw[ahead] == 0)
     return pv_kw, plan.demand_kw[ahead]
+
+
+def may_be_curtailed(site: Site, now_s: float, sun_kw: float, demand_kw: float) -> bool:
+    available_kw = site.signals["pv_available_kw"].fresh(now_s)
+    if available_kw is None:
+        return sun_kw > CURTAILED_FROM * demand_kw
+    return available_kw > sun_kw
 
 
 def learn_row(site: Site, row: IslandRow) -> None:

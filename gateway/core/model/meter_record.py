@@ -33,6 +33,10 @@ class MeterRecord:
     reading_kw: float | None = None
     changes: int = 0
     changed_s: float = NEVER
+    dropped: bool = False
+    """The last change was a large fall. A meter that sticks makes one, so it is no sign of life."""
+    usual_stillness: float = 0.0
+    """The longest that it has lately gone between changes, in seconds."""
     # Since the reading last changed:
     lowest_kw: float = 0.0
     lowest_most_kw: float = 0.0

@@ -9,6 +9,7 @@ from readers.events import Event
 from readers.statements import Statement
 from simulators.replay import seconds
 from simulators.replay.engine import replay
+from simulators.replay.scenario import stored_kwh
 from simulators.world.weather import Weather
 from tests.core.fleets import EVENING_S, car, night
 from tests.core.support import build_world
@@ -16,7 +17,7 @@ from tests.core.support import build_world
 FALLBACK_KW = 30
 
 
-def hurried(count=30, demand_kw=1150, events=(), noise=0.0, supply=None, after_s=0):
+def hurried(count=30, demand_kw=1150, events=(), noise=0.0, supply=None, after_s=0, **record):
     cars = [car(n, 2, 80, after_s)._replace(stated=Statement(mode="now")) for n in range(count)]
     raw = {
         "island": {"fallback_ev_kw": FALLBACK_KW},
@@ -25,7 +26,7 @@ def hurried(count=30, demand_kw=1150, events=(), noise=0.0, supply=None, after_s
             {"id": f"CP{n}"} | ({"supply": "park"} if supply else {}) for n in range(count)
         ],
     }
-    scenario = night(raw, cars, hours=3, demand_kw=np.broadcast_to(demand_kw, 24).tolist())
+    scenario = night(raw, cars, 3, np.broadcast_to(demand_kw, 24).tolist(), **record)
     scenario = replace(
         scenario,
         events=[Event(EVENING_S + at_s, *rest) for at_s, *rest in events],
@@ -57,6 +58,47 @@ def test_a_frozen_meter_is_found_out_before_it_can_overload_the_station(frozen_s
 def test_a_meter_that_freezes_while_the_fleet_rises_does_not_ratchet_it_up(frozen_s):
     ev_kw, _ = hurried(40, 1150, [(frozen_s, "freeze", "aps_kw")])
     assert 100 < ev_kw.max() <= 1350 - 1150
+
+
+@pytest.mark.parametrize("value", [400, 800, 1100])
+def test_a_meter_that_sticks_at_a_lower_value_is_not_taken_for_new_room(value):
+    ev_kw, alarms = hurried(45, 1150, [(900, "stick", "aps_kw", value)])
+    assert ev_kw.max() + 1150 <= 1350
+    assert len(alarms) == 1 and ev_kw[1500:].max() <= FALLBACK_KW
+
+
+def test_a_changing_sun_is_no_sign_of_life_in_a_frozen_meter():
+    events, sun_kw = [(-600, "freeze", "aps_kw")], (100, 101, 102)
+    ev_kw, alarms = hurried(45, 1250, events, step_s=60.0, pv_kw=sun_kw)
+    assert ev_kw.max() + 1150 <= 1350
+    assert len(alarms) == 1 and alarms[0][0] < 600
+
+
+def test_a_reading_that_stands_still_while_the_sun_is_curtailed_is_believed():
+    ev_kw, alarms = hurried(20, 300, pv_kw=(600,))
+    assert not alarms and ev_kw[600:7000].min() == pytest.approx(20 * 7.36)
+
+
+def test_a_meter_that_freezes_while_the_fleet_is_steady_is_found_out_by_lowering_the_fleet():
+    demand_kw = [1000] * 18 + [1050, 1180] + [1250] * 4
+    ev_kw, alarms = hurried(20, demand_kw, [(900, "freeze", "aps_kw")], step_s=300.0)
+    assert ev_kw[900] == pytest.approx(20 * 7.36)
+    assert len(alarms) == 1 and alarms[0][0] < 2700
+    assert ev_kw[2700:].max() <= FALLBACK_KW
+
+
+def test_the_plan_does_not_count_on_a_meter_that_may_have_frozen_while_the_cars_wait():
+    cars = [car(n, 13, 30) for n in range(12)]
+    raw = {"island": {"fallback_ev_kw": 40}, "chargers": [{"id": f"CP{n}"} for n in range(12)]}
+    frozen = [Event(EVENING_S + 1800, "freeze", "aps_kw")]
+    run = replay(replace(night(raw, cars, step_s=900.0), events=frozen), "told")
+    assert min(map(stored_kwh, run.delivery.charging)) > 0.99 * 30
+
+
+def test_a_meter_that_shows_a_cut_at_once_is_not_taken_for_frozen():
+    ev_kw, alarms = hurried(40, [968] * 18 + [1082] + [1146] * 5, step_s=900.0)
+    assert ev_kw[2690] - ev_kw[2730] > 45
+    assert not alarms and ev_kw[2730:3600].min() > 145
 
 
 @pytest.mark.parametrize("lag_s", [25, 60, 110, 200])
