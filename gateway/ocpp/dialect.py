@@ -34,6 +34,8 @@ Key = Literal[
     "list_offline",
     "list_length",
     "list_batch",
+    "cache_enabled",
+    "cache_available",
 ]
 
 

@@ -67,6 +67,16 @@ async def synchronize(dialect: Dialect, wanted: Wanted, ask: Ask, read: Read) ->
         reply = await ask("list", dialect.local_list(version, batch, whole=place == 0))
         if (status := dialect.status(reply) if isinstance(reply, dict) else "") != "Accepted":
             return REFUSED if status == "NotSupported" else UNKNOWN
-    # A card that has left the list would otherwise live on in the cache.
-    await ask("cache", ("ClearCache", {}))
+    await _clear_cache(ask, read)
     return wanted.version
+
+
+async def _clear_cache(ask: Ask, read: Read) -> None:
+    """A card that has left the list would otherwise live on there.
+
+    Only a charger that says it uses a cache is asked. MicroOcpp has none, and erases its stored
+    transactions instead.
+    """
+    found = await read("read_cache", ["cache_enabled", "cache_available"]) or {}
+    if found.get("cache_enabled", found.get("cache_available", "")).lower() == "true":
+        await ask("cache", ("ClearCache", {}))

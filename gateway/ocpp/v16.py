@@ -54,6 +54,7 @@ class Ocpp16(Dialect):
         "list_offline": "LocalAuthorizeOffline",
         "list_length": "LocalAuthListMaxLength",
         "list_batch": "SendLocalListMaxLength",
+        "cache_enabled": "AuthorizationCacheEnabled",
     }
     longest_tag = 20
     durable = frozenset({"StartTransaction", "StopTransaction", "MeterValues"})

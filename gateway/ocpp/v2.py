@@ -74,6 +74,8 @@ class Ocpp2(Dialect):
         "list_enabled": "LocalAuthListCtrlr.Enabled",
         "list_offline": "AuthCtrlr.LocalAuthorizeOffline",
         "list_batch": "LocalAuthListCtrlr.ItemsPerMessage",
+        "cache_enabled": "AuthCacheCtrlr.Enabled",
+        "cache_available": "AuthCacheCtrlr.Available",
     }
     longest_tag = 36
     durable = frozenset({"TransactionEvent", "MeterValues", "NotifyEVChargingNeeds"})

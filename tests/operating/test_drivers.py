@@ -123,6 +123,28 @@ async def test_a_chargers_local_list_follows_ours(rig, web, protocol):
     assert held.cards == {}
 
 
+@pytest.mark.parametrize(
+    ("protocol", "config", "cleared"),
+    [
+        ("1.6", {}, False),
+        ("1.6", {"AuthorizationCacheEnabled": "True"}, True),
+        ("2.0.1", {"AuthCacheCtrlr.Available": "true"}, True),
+        ("2.0.1", {"AuthCacheCtrlr.Available": "true", "AuthCacheCtrlr.Enabled": "false"}, False),
+    ],
+)
+async def test_only_a_charger_that_uses_a_cache_is_told_to_clear_it(
+    rig, web, protocol, config, cleared
+):
+    await rig.start(drivers=STRICT)
+    charger, held = await rig.charger(protocol=protocol), LocalList(protocol)
+    charger.answers |= held.answers
+    charger.config |= config
+    await post(web, "/api/drivers", name="A", tags=["TAG1"])
+    await rig.wait(2)
+    assert held.cards == {"TAG1": "Accepted"}
+    assert ("ClearCache" in charger.calls()) == cleared
+
+
 async def test_erasing_a_driver_leaves_no_byte_of_them(rig, web, hook):
     rig.aps_kw, hook.status = 500, 503
     await rig.start()
