@@ -1,5 +1,6 @@
 """The `islecharge` program."""
 
+import io
 import os
 import sys
 
@@ -33,6 +34,9 @@ for command in (demo, init, check, run, simulate, sessions, backup, plan, replay
 def main() -> None:
     # The matrices are small, and waking BLAS's threads costs more than they save.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        # Names from users' files may have letters that the output's code page lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="islecharge")
     except InputError as error:

@@ -13,6 +13,7 @@ from readers.names import same, unit_of
 from readers.numbers import Floats
 from readers.series import Series, read_series, series_in
 from readers.series_columns import one_series_a_column, power_column, pv_columns
+from readers.table import counted
 from readers.times import BATCH_ROWS, DAY_S, iso
 
 MOST_STEPS = 20_000_000
@@ -236,7 +237,7 @@ def _pv_at(pv: Series, times_s: Floats, step_s: float, notes: list[str]) -> Floa
     if borrowed:
         notes.append(f"{pv.path}: PV was taken from the same dates of another year")
     if covered < len(kw):
-        notes.append(f"{pv.path}: no PV for {len(kw) - covered:,} steps, which were taken as 0")
+        notes.append(f"{pv.path}: no PV for {counted(len(kw) - covered, 'step')}, taken as 0")
     return kw
 
 

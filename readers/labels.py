@@ -19,6 +19,7 @@ def label(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell).translate(_HYPHENS)
         cell = "".join(letter for letter in cell if unicodedata.category(letter) != "Cf")
+        cell = cell.strip("\ufffd")  # what is left of the NULs that pad a fixed-width field
     cell = " ".join(cell.split())
     return "" if cell.lower() in MISSING else cell
 

@@ -1,10 +1,14 @@
+import os
+import subprocess
+import sys
+
 import pytest
 
 from gateway.settings.load import read_toml
 from readers import read_series, read_sessions
 from readers.errors import InputError
 from readers.text import read_text
-from tests.readers.support import KW, SAMPLES, inspected, noted, saved, series_text
+from tests.readers.support import KW, SAMPLES, hourly, inspected, noted, saved, series_text
 
 WORDS = {
     "cp1251": ["Иванов Пётр", "Гавань", "ПОДСТАНЦИЯ", "Олексій Шевченко", "Мария"],
@@ -97,3 +101,11 @@ def test_damage_costs_only_its_rows(tmp_path, junk, separator, row):
 def test_a_settings_or_study_file_is_told_what_cannot_be_seen(tmp_path, line, message):
     with pytest.raises(InputError, match=message):
         read_toml(saved(tmp_path, f'study = "island"\n{line}\n'))
+
+
+def test_a_name_that_the_output_cannot_show_is_escaped(tmp_path):
+    """Windows gives a redirected output its code page."""
+    command = [sys.executable, "-m", "islecharge", "inspect"]
+    path = saved(tmp_path, hourly("time,Φ (kW)", [2, 1]))
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert b"\\u03a6 (kW)" in subprocess.check_output([*command, path], env=environment)

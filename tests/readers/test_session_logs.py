@@ -168,3 +168,9 @@ def test_a_log_with_no_ends_is_not_taken_for_a_series(tmp_path):
     rows = [f"Car {n % 2},{START + timedelta(hours=n * n):%F %R},{5 + n % 3}" for n in range(8)]
     with pytest.raises(InputError, match="no departure column"):
         inspected(saved(tmp_path, "\n".join(["User,Start,kWh", *rows])))
+
+
+def test_a_nul_after_a_name_makes_no_second_driver(tmp_path):
+    text = log("User,Start,End,kWh", "{who},{a:%F %R},{d:%F %R},{kwh}")
+    text = text.replace("Car 1", "Car 1\0", 1)
+    assert stays(read_sessions(saved(tmp_path, text))) == EXPECTED
