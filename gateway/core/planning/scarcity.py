@@ -60,23 +60,33 @@ class Demands:
     def __init__(self, cars: list[PlannedCar], now_s: float, slots: int) -> None:
         self._hours = np.full(slots, SLOT_H)
         self._hours[0] -= now_s % SLOT_S / 3600
-        figures = [
-            (max(c.remaining_kwh, 0) * c.room_per_kwh, c.max_kw, c.deadline_s, c.was_pressed)
-            for c in cars
-        ]
-        kwh, max_kw, deadline_s, self._was_pressed = np.array(figures, float).T
-        later_h = np.maximum((deadline_s[:, None] - now_s) / 3600 - self._hours.cumsum(), 0)
-        possible_kwh = np.minimum(kwh, max_kw * np.maximum(deadline_s - now_s, SLOT_S) / 3600)
+        figures = [(*_most_needed(c), c.max_kw, c.was_pressed) for c in cars]
+        kwh, deadline_s, max_kw, self._was_pressed = np.array(figures, float).T
+        self._ends_h, self._left_h = self._hours.cumsum(), np.maximum(deadline_s - now_s, 0) / 3600
+        later_h = np.maximum(self._left_h[:, None] - self._ends_h, 0)
+        self._left_h = np.maximum(self._left_h, SLOT_H)
+        possible_kwh = np.minimum(kwh, max_kw * self._left_h)
         self._due_kwh = np.maximum(possible_kwh[:, None] - max_kw[:, None] * later_h, 0)
 
     def judge(self, places: Ints, weights: Floats, room: Floats, coming: Floats) -> Scarcity:
         """`weights` are those cars' costs for each kW, and `coming` is in the limit's own unit."""
         left = np.maximum(COUNTED_SHARE * room - coming, 0)
         left[0] = room[0]
-        due_kwh = self._due_kwh[places]
-        needed = np.einsum("c,cs->s", weights, due_kwh)
-        needed /= np.maximum((left * self._hours).cumsum(), 1e-6)
+        due_kwh, room_kwh = self._due_kwh[places], np.maximum((left * self._hours).cumsum(), 1e-6)
+        needed = np.einsum("c,cs->s", weights, due_kwh) / room_kwh
         threshold = PRESSED_UNTIL if self._was_pressed[places].any() else PRESSED_FROM
-        if not len(scarce := np.flatnonzero(needed > threshold)):
-            return Scarcity(places[:0], np.minimum(room, left * PRESSED_FROM**2))
-        return Scarcity(places[due_kwh[:, scarce[-1]] > 0], room)
+        if len(scarce := np.flatnonzero(needed > threshold)):
+            return Scarcity(places[due_kwh[:, scarce[-1]] > 0], room)
+        # Pressed cars charge side by side, and not in the order in which they leave. So the parts
+        # that each needs of the room in its own stay must not add up to more than the whole.
+        stay_kwh = np.interp(self._left_h[places], self._ends_h, room_kwh)
+        if weights @ (due_kwh[:, -1] / stay_kwh) > threshold:
+            return Scarcity(places[due_kwh[:, -1] > 0], room)
+        return Scarcity(places[:0], np.minimum(room, left * PRESSED_FROM**2))
+
+
+def _most_needed(car: PlannedCar) -> tuple[float, float]:
+    """The kWh of a limit's room that the car may turn out to need, and by when."""
+    reserve_kwh = car.need.reserve_kwh
+    kwh = (max(car.remaining_kwh, 0) + reserve_kwh) * car.room_per_kwh
+    return kwh, min(car.deadline_s + reserve_kwh / car.max_kw * 3600, car.need.departure_s)
