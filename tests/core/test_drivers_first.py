@@ -90,6 +90,15 @@ def test_a_true_statement_leaves_a_driver_no_worse_off_than_silence(said):
     assert got[1] >= min(got[0], 0.995)
 
 
+@pytest.mark.parametrize("count", [4, 8])
+def test_large_batteries_that_share_a_supply_reach_their_state_of_charge(count):
+    """Their size is unknown until they charge, so the room must be kept for it, not only time."""
+    said = Statement(EVENING_S + 13 * 3600, soc=0.8)
+    cars = [car(n, 13, 50, capacity_kwh=90, soc=0.3)._replace(stated=said) for n in range(count)]
+    scenario = night(park(count, 4.57 * count), cars)
+    assert shares(scenario, replay(scenario, "stated").delivery).min() >= 0.99
+
+
 def test_charging_now_takes_all_the_room_but_what_a_neighbour_needs():
     hurried = car(0, 10, 40)._replace(stated=Statement(mode="now"))
     neighbour = car(1, 4, 10)._replace(stated=Statement(EVENING_S + 4 * 3600, 10))
@@ -111,6 +120,16 @@ def test_a_shortfall_that_can_be_foreseen_is_reported_at_plug_in():
     assert len(raised_s) == 6 and max(raised_s.values()) < EVENING_S + 1800
     got = shares(scenario, run.delivery)
     assert got.min() > 0.9 * got.mean()
+
+
+@pytest.mark.parametrize("knowledge", ["told", "learned"])
+def test_cars_take_turns_at_a_supply_too_small_for_their_least_currents(knowledge):
+    cars = [car(n, 12, 14 + 2 * n) for n in range(9)]
+    scenario = night(park(9, 5), cars)
+    run = replay(scenario, knowledge)
+    assert shares(scenario, run.delivery).min() > (0.25 if knowledge == "told" else 0.15)
+    assert sum(map(stored_kwh, run.delivery.charging)) > 0.95 * 12 * 4.83
+    assert max(run.pauses) <= 5
 
 
 def test_a_full_supply_is_kept_full_as_cars_come_and_finish():

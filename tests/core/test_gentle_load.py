@@ -82,3 +82,13 @@ def test_cars_that_fill_up_together_do_so_in_smaller_steps():
     scenario = replace(scenario, visits=visits)
     verdict = cases.judge(cases.DRILLS / "steps", scenario, replay(scenario, "stated"))
     assert verdict["most_step_kw"][2] and verdict["least_served"][2]
+
+
+def test_remainders_that_are_left_for_the_last_slot_are_not_taken_at_full_current():
+    prices = [0.4 if hour in (2, 3, 5, 7, 10, 11, 12, 15) else 0.1 for hour in range(24)]
+    raw = {
+        "planner": {"objective": "cost", "price_per_kwh": prices},
+        "chargers": [{"id": f"CP{n}"} for n in range(32)],
+    }
+    scenario = night(raw, [car(n, 13, round(16.75 + n / 16, 2)) for n in range(32)], step_s=900.0)
+    assert largest_step_kw(scenario, replay(scenario, "told")) <= 40.5

@@ -58,6 +58,7 @@ class _Session:
     """The limit on its way, or else the one held."""
     starts_s: Floats
     """If its schedule has ended a pause, when that takes effect."""
+    need_kwh: Floats
     remaining_kwh: Floats
     latest_start_s: Floats
     departure_s: Floats
@@ -222,6 +223,7 @@ class Columns(_Charger, _Session):
             held_a=held_a,
             aimed_a=on_its_way.steps[0][1] if on_its_way else held_a,
             starts_s=pilot.raised_s if pilot.just_resumed and not on_its_way else 0.0,
+            need_kwh=need.energy_kwh,
             remaining_kwh=remaining,
             latest_start_s=latest_start_s(connector, need, remaining),
             departure_s=need.departure_s,

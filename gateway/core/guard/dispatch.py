@@ -8,10 +8,10 @@ from gateway.core.grid.topology import FALLBACK, WORST, Entries
 from gateway.core.guard.columns import Columns
 from gateway.core.guard.ledger import FIXED, Ledger
 from gateway.core.guard.loads import Loads
+from gateway.core.guard.queue import queued
 from gateway.core.guard.sharing import START_SHARE, Bids, share
 from gateway.core.model.arrays import Flags, Floats, Ints
 from gateway.core.model.site import Site
-from gateway.core.sessions.needs import TIGHT_S
 
 # What a discharging fleet leaves for the generators, as a share of the island's load.
 KEPT_LOAD = 0.3
@@ -61,32 +61,29 @@ def _share(
     """Share out again what these entries want, plus each limit's `gain`, in place."""
     if not len(members := entries.members):
         return
-    pressure, resting = columns.pressure(now_s)[members], columns.resting[members]
-    running = columns.running(now_s)[members] & ~resting
-    # Cars short of time first; then those now charging, so that nobody is paused for nothing.
-    # One whose phases are unknown may be short of time too.
-    patient = ((columns.laxity_s(now_s) >= TIGHT_S) & ~columns.unseen)[members]
-    priority = columns.priority[members] & ~resting
-    order = np.lexsort((-pressure, ~running, patient, ~priority, resting, entries.rows))
-    members, rows, cost = members[order], entries.rows[order], entries.weights[order]
-    size_a, sunk_a = np.abs(amps[members]), sunk_a[order]
+    rows, cost, size_a = entries.rows, entries.weights, np.abs(amps[members])
     overshoots = columns.overshoots[members] & (amps[members] > 0)
     wanted_a = np.where(overshoots, columns.max_a[members], size_a)
     least_a = np.where(overshoots, wanted_a, np.minimum(columns.least_a[members], size_a))
     room = gain + np.bincount(rows, np.maximum(wanted_a, sunk_a) * cost, len(gain))
-    bids = Bids(rows, wanted_a, least_a, sunk_a, cost, pressure[order], running[order])
-    if (priority := priority[order]).any() and not priority.all():
+    running = (columns.running(now_s) & ~columns.resting)[members]
+    bids = Bids(rows, wanted_a, least_a, sunk_a, cost, columns.pressure(now_s)[members], running)
+    bids, order = queued(columns, now_s, members, bids, room)
+    members, size_a, overshoots = members[order], size_a[order], overshoots[order]
+    priority = (columns.priority & ~columns.resting)[members]
+    steady_a = columns.steady_a(now_s)[members]
+    if priority.any() and not priority.all():
         bids = _with_priority_served(bids, room, priority)
     if (hurried := columns.hurried[members] & ~priority).any() and not hurried.all():
-        steady_a = np.where(priority, bids.wanted_a, columns.steady_a(now_s)[members])
-        bids = _with_hurried_served(bids, room, hurried, steady_a)
+        needed_a = np.where(priority, bids.wanted_a, steady_a)
+        bids = _with_hurried_served(bids, room, hurried, needed_a)
     given_a = share(bids, room)
     stated = (columns.stated & ~(columns.unseen | columns.resting) & (amps > 0))[members]
     if (stated := stated & ~(priority | hurried | overshoots)).any():
-        given_a = _with_needs_met(bids, room, given_a, stated, columns.steady_a(now_s)[members])
+        given_a = _with_needs_met(bids, room, given_a, stated, steady_a)
     less = given_a < size_a
     amps[members[less]] = (given_a * np.sign(amps[members]))[less]
-    limited_by[members[less]] = rows[less]
+    limited_by[members[less]] = bids.group[less]
 
 
 def _with_needs_met(

@@ -14,6 +14,8 @@ PLAN_LIFE_SLOTS = 2
 # A car that has stopped may start again, so it is offered current for one slot in this many.
 OFFER_EVERY_SLOTS = {"asleep": 8, "full": 24}
 FLOOR_MARGIN_SOC = 0.01
+# A car is not raised for what its least current gives it in this time.
+TRIFLE_S = 300
 
 
 def unpausable(site: Site, connector: Connector, session: Session) -> bool:
@@ -56,6 +58,8 @@ def wanted_a(
 
     if min(amps) < 0:
         amps = _within_floor(site, connector, session, need, now_s, amps)
+    if _has_a_trifle_left(connector, need, now_s, remaining_kwh):
+        amps = [min(a, connector.car_min_a) for a in amps]
     if session.draws_a:
         # A car that stays well below the least current already has room to show that it wants more.
         has_slack = (connector.car.top_a or math.inf) <= session.draws_a - 1
@@ -74,6 +78,16 @@ def wanted_a(
             left -= 1
         running = wanted > 0
     return amps
+
+
+def _has_a_trifle_left(
+    connector: Connector, need: Need, now_s: float, remaining_kwh: float
+) -> bool:
+    """A fleet that took such remainders at full current would jump, and fall back in seconds."""
+    slow_s = remaining_kwh / (connector.car_min_a * connector.kw_per_amp) * 3600
+    exact = need.wholly_stated and not (need.reserve_kwh or need.target_soc or need.discharge_a)
+    gentle = connector.limit_a <= connector.car_min_a
+    return exact and gentle and slow_s <= min(TRIFLE_S, (need.departure_s - now_s) / 2)
 
 
 def _unplanned_a(
