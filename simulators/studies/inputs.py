@@ -21,6 +21,12 @@ from simulators import synthetic
 QUARTERS_H = np.arange(96) / 4
 MONTHS = {"typical": range(1, 13), "winter": (12, 1, 2), "summer": (6, 7, 8)}
 Role = Literal["time", "demand", "pv", "session", "driver", "arrival", "departure", "energy"]
+Unit = Literal[
+    "W", "kW", "MW",
+    "Wh", "kWh", "MWh",
+    "Wh/step", "kWh/step", "MWh/step",
+    "Wh-total", "kWh-total", "MWh-total",
+]  # fmt: skip
 
 # Synthetic: homes with a night valley, a small rise at lunch and their peak at 21:00.
 # fmt: off
@@ -38,7 +44,7 @@ class DataSettings(Section):
     columns: dict[Role, str] = Field(default_factory=dict)
     dates: DateOrder | None = None
     decimal: DecimalMark | None = None
-    unit: Literal["W", "kW", "MW"] | None = None
+    unit: Unit | None = None
 
     @property
     def hints(self) -> "readers.Hints":
@@ -142,6 +148,7 @@ def read_inputs(data: DataSettings, names: Iterable[str], built_in: Mapping[str,
 
 def in_keys(message: str) -> str:
     """The readers name command-line options, which here are keys of the file."""
+    message = re.sub(r"--unit island=(\w+[-/](?:total|step))", r'data.unit = "\1"', message)
     message = re.sub(r",? or give --unit (?:pv|sessions)=\w+", "", message)  # there is no such key
     message = re.sub(r"give --unit \w+=\w+-total", 'add "counter" to its header', message)
     message = re.sub(r"give --unit \w+=\w+/step", 'add "per step" to its header', message)

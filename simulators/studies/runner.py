@@ -12,7 +12,7 @@ from readers.table import counted
 from simulators.report import Report
 from simulators.studies import sweep
 from simulators.studies.agenda import Agenda
-from simulators.studies.answer import Answer
+from simulators.studies.answer import Answer, listed
 from simulators.studies.base import StudySettings
 from simulators.studies.files import load_study
 from simulators.studies.folder import REPORT, RESULTS, Folder
@@ -97,7 +97,8 @@ def write_report(
 
 def _origins(settings: StudySettings) -> str:
     island, sessions = settings.data.island, settings.data.sessions
-    days = f"come from {island.name}" if island else "are synthetic"
+    files = [path.name for path in (island, settings.data.pv) if path]
+    days = f"come from {listed(files)}" if island else "are synthetic"
     cars = f"drawn from {sessions.name}" if sessions else "synthetic"
     text = f"Demand and PV {days}, and the fleet is {cars}."
     if settings.seeds > 1:

@@ -54,6 +54,13 @@ def test_island_admits_a_drained_fleet_and_plug_and_charge_replaces_what_was_dri
     assert added_kwh == pytest.approx(driven_kwh / 0.9)
 
 
+def test_island_names_a_smaller_fleet_that_shaves_more():
+    changes = {"cases": ["4"], "fleets": [150, 400], "solvers": ["ga"]}
+    (_, better, *_), results = answered(island, "island", **changes)
+    peak_kw = results.where(fleet="given", cars=150).mean("returned_peak_kw")
+    assert f"150 cars give the lowest peak: {peak_kw:.0f} kW" in better
+
+
 def test_island_says_so_when_cars_raise_the_peak():
     (first, *_), _ = answered(island, "island", cases=["1b"], fleets=[600], solvers=["ga"])
     assert first.startswith("600 cars raise the peak")
@@ -66,6 +73,7 @@ def test_v2g_is_worth_something_only_where_prices_differ(prices, pays):
     without, with_v2g = results.where(solver="ga").values("fleet_cost")
     worth = float(re.search(r"V2G saves (\S+)", first.replace("nothing", "0"))[1])
     assert worth == pytest.approx(without - with_v2g, abs=0.01)
+    assert "before losses and wear" in first
     assert (worth > 0.5, "flexible" in more) == (pays, False)
 
 
@@ -95,6 +103,12 @@ def test_pareto_prices_a_tonne_and_its_baseline_buys_what_the_cars_take():
     clean = source | {"id": "C", "cost": [0, 0.2, 0], "co2_kg": [0, 0.5, 0]}
     changes = {"sources": [source, clean], "demand_response": [], "generations": 0}
     sentences, (row, *_) = answered(pareto, "pareto", **changes)
+    assert "real plant" not in sentences[0]
     assert sentences[1].endswith("which is 200 EUR a tonne.")
     assert row["plug_and_charge_cost"] == pytest.approx(100 * row["plug_and_charge_co2_t"])
     assert 1 <= row["plug_and_charge_cost"] / row["cost"] < 1.01
+
+
+def test_pareto_doubts_unreal_emissions_in_its_headline():
+    (first, *_), _ = answered(pareto, "pareto", generations=0)
+    assert "more than any real plant" in first

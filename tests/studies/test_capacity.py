@@ -73,7 +73,9 @@ def test_each_way_is_stopped_by_what_arithmetic_says(folder):
         assert 0.5 < row["energy_served"] < 100 / 128
         assert (row["overload_s"], row["fullest"]) == (0, "the supply <b>quay</b>")
     first, stop, *_ = write_report(settings, records, results, folder / "report.html")
-    assert "2 cars uncontrolled, 4 cars with a load balancer and 4 cars with islecharge" in first
+    assert first.endswith(
+        "2 cars uncontrolled, 4 cars with an ideal load balancer and 4 cars with islecharge."
+    )
     assert "at 8 cars, only" in stop
     body = (folder / "report.html").read_text("utf-8").split("<body>")[-1]
     assert "Wed 2024-07-10" in body
@@ -190,6 +192,6 @@ def test_the_answer_warns_of_a_smaller_fleet_that_does_not_fit(folder):
     _, text = searched(
         folder, lambda way, cars, _: way == "islecharge" and cars == 20, fleets=[9, 20]
     )
-    assert "none of the fleets tried with a load balancer" in text
+    assert "none of the fleets tried with an ideal load balancer" in text
     assert "with islecharge, 20 cars fit but 9 do not" in text
     assert "raise fleets" in text

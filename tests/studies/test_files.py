@@ -7,6 +7,7 @@ from simulators.studies import NAMES, PUBLISHED
 from simulators.studies.files import copy_built_in, load_study
 from simulators.studies.folder import Folder, Run
 from simulators.studies.runner import write_report
+from tests.readers.support import hourly
 from tests.studies.support import results_of, small
 
 OWN = {"island": "island.csv", "sessions": "sessions.csv", "timezone": "Europe/Athens"}
@@ -105,6 +106,16 @@ def test_a_study_s_own_feeder_is_checked_like_a_site_s(folder):
     assert places == ["feeder.kv", 'feeder.buses["b"]']
     (fault,) = faults_of("feeder", folder, network={"transformer_kva": 2})
     assert "even without cars" in fault
+
+
+def test_the_unit_that_a_note_offers_is_one_that_a_study_takes(folder):
+    (folder / "meter.csv").write_text(hourly("time,meter", [100 * n for n in range(1, 50)]))
+    data = {"island": "meter.csv", "timezone": "UTC"}
+    _, inputs = small("island", folder, days=["peak"], data=data)
+    assert inputs.days["peak"].demand_kw.max() == 100
+    assert any(note.endswith('give data.unit = "kWh/step"') for note in inputs.notes)
+    _, inputs = small("island", folder, days=["peak"], data=data | {"unit": "kWh/step"})
+    assert inputs.days["peak"].demand_kw.max() == 4800
 
 
 def test_a_reader_s_mend_names_the_key_and_not_an_option(folder):

@@ -12,7 +12,11 @@ from simulators.studies.inputs import Inputs
 from simulators.studies.results import Results
 
 NAMES = {UNCONTROLLED: "Uncontrolled", BALANCER: "Load balancer", OURS: "islecharge"}
-PHRASES = {UNCONTROLLED: "uncontrolled", BALANCER: "with a load balancer", OURS: "with islecharge"}
+PHRASES = {
+    UNCONTROLLED: "uncontrolled",
+    BALANCER: "with an ideal load balancer",
+    OURS: "with islecharge",
+}
 KNOWS = {
     "learned": "only each driver's tag",
     "told": "each driver's true departure and energy",
@@ -97,8 +101,9 @@ def why(settings: Settings, row: Row) -> str:
             row["full_while_short"],
         )
         if full >= MOSTLY:
-            when = f"{full:.0%} of the time that the cars which leave short are there"
-            cause = f"{row['fullest']} is full for {when}"
+            cause = (
+                f"cars leave short because {row['fullest']} is full for {full:.0%} of their stay"
+            )
         else:
             cause = "cars leave short although no limit is full for most of their stay"
         reasons.append(f"{served}: {cause}")
@@ -117,7 +122,7 @@ def _verdict(settings: Settings, records: Records, found: dict[str, Finding]) ->
         texts.append("Here even uncontrolled charging takes more cars than islecharge.")
     if balancer.beats(ours):
         texts.append(
-            "The load balancer takes more cars than islecharge. It is an ideal one, which fills "
+            "The load balancer takes more cars than islecharge. Unlike a real one, it fills "
             "every limit exactly and at once. islecharge has to work in whole amps and with "
             f"delays, aims {records.site.guard.margin:.0%} below the station's limit, and knows "
             f"{KNOWS[settings.knowledge]}."
@@ -208,7 +213,7 @@ def _cars(settings: Settings, records: Records, results: Results) -> str:
         if any(not log[0][1].driver for log in records.logs):
             text += ". Sessions with no driver are dealt out to cars that charge at most once a day"
     return (
-        f"{text}. In the mean a car plugs in {largest.mean('sessions') / car_days:.2f} times and "
+        f"{text}. On average a car plugs in {largest.mean('sessions') / car_days:.2f} times and "
         f"takes {sum(largest.values('need_kwh')) / len(largest) / car_days:,.1f} kWh a day. "
         "Chargers are added as needed, behind the same supplies"
     )

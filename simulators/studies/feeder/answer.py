@@ -42,6 +42,8 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
     if any(idle.values("hours_out_of_bounds")):
         sentences.append("The feeder is outside its limits even with no cars.")
     demand_kw = max(settings.day(inputs, name).demand_kw.max() for name in settings.days)
+    days = "the day " if len(settings.days) == 1 else "the worst of the days "
+    days += listed([f'"{day}"' for day in settings.days])
     unit = f"a {network.transformer.rated_kva:,g} kVA transformer" if network.transformer else ""
     kind = "Yours" if settings.feeder else f"Synthetic, for {settings.network.houses} houses"
     return Answer(
@@ -63,8 +65,8 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
             ),
             (
                 "Demand",
-                f"Up to {demand_kw:,.0f} kW on the feeder. The figures are the worst of these "
-                f"days, by hourly AC power flow: {listed(settings.days)}",
+                f"Up to {demand_kw:,.0f} kW on the feeder. The figures are from an AC power flow "
+                f"for each hour of {days}",
             ),
             cars_input(
                 settings,
@@ -74,6 +76,7 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
             ),
             ("Night timer", f"Most cars start at {settings.timer_hour:02}:00"),
             ("Smart", "Planned for the steadiest load within the limits, with the day known"),
+            ("V2G", "Cars may also feed back from their batteries"),
         ],
     )
 
@@ -105,6 +108,6 @@ def _carried(runs: dict[str, Results]) -> str:
         for most, ways in ways_by_most.items()
     ]
     return (
-        f"Of the fleets tried ({listed([f'{cars:,}' for cars in sizes])} cars), the feeder keeps "
-        f"its limits and charges every car for {'; '.join(parts)}."
+        f"Fleets of {listed([f'{cars:,}' for cars in sizes])} cars were tried. The feeder has "
+        f"room, within its limits and with every car charged, for {'; and for '.join(parts)}."
     )

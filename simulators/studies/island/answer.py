@@ -53,9 +53,10 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
             "cannot be repeated."
         )
     if lead["solver"] == "ga":
-        sentences = [*_returned(settings, rows, idle_kw), paper]
+        sentences = [*_returned(settings, rows, idle_kw), *_better_fleet(results, lead), paper]
         short_kwh = rows.mean("returned_shortfall_kwh")
-        charge = f"{short_kwh:,.0f} kWh short" if short_kwh >= SHORT_KWH else "returned"
+        whole = "ends as it began" if lead["case"] in V2G_CASES else "ends full"
+        charge = f"{short_kwh:,.0f} kWh short" if short_kwh >= SHORT_KWH else whole
         table += [
             line("Plug-and-charge", "plug_and_charge_peak_kw", 0, "topped up when parked"),
             line("Planned", "returned_peak_kw", rows.mean("returned_fed_back_kwh"), charge),
@@ -111,6 +112,21 @@ def _returned(settings: Settings, rows: Results, idle_kw: float) -> list[str]:
     return [
         first,
         f"Some are not parked for long enough, and the fleet ends {short_kwh:,.0f} kWh short.",
+    ]
+
+
+def _better_fleet(results: Results, lead: dict[str, Any]) -> list[str]:
+    """Past some size, the cars' own charging outweighs what they can shave."""
+    peaks_kw = {
+        cars: results.where(fleet="given", **lead | {"cars": cars}).mean("returned_peak_kw")
+        for cars in sorted(results.where(fleet="given").distinct("cars"))
+    }
+    best = min(peaks_kw, key=lambda cars: round(peaks_kw[cars]))
+    if lead["case"] not in V2G_CASES or peaks_kw[lead["cars"]] - peaks_kw[best] < 1:
+        return []
+    return [
+        f"Of the fleets tried, {best:,} cars give the lowest peak: {peaks_kw[best]:,.0f} kW. "
+        "More cars add more charging than they can shave."
     ]
 
 

@@ -97,7 +97,7 @@ def write(page: Report, settings: Settings, inputs: Inputs, results: Results) ->
 
 def _day_after_day(page: Report, settings: Settings, inputs: Inputs, ours: Results) -> None:
     page.heading("With every car returned to its charge")
-    lead, fleets = leading(settings, inputs), sorted(settings.fleets)
+    lead = leading(settings, inputs)
     row, clock = ours.where(**lead)[0], settings.horizon(inputs, lead["case"])
     demand_kw, pv_kw = inputs.days[lead["day"]].from_hour(clock.start_h, 24)
     curves = {
@@ -112,24 +112,32 @@ def _day_after_day(page: Report, settings: Settings, inputs: Inputs, ours: Resul
         panels.steps(0, name, clock, load_kw, colour, dash=dash)
     panels.zoom(0, idle_kw, *(load_kw for load_kw, _, _ in curves.values()))
     page.chart(panels.figure)
-    text = "The station's peak in kW when planned and, in brackets, on plug-and-charge."
+    page.bullets(f"Case {case}: {CASES[case]}." for case in settings.cases)
+    text = "The station's peak in kW when planned."
     if (short_kwh := max(ours.values("returned_shortfall_kwh"))) >= SHORT_KWH:
         text += (
             " A * marks a fleet in which some cars are not parked for long enough; it falls short "
             f"by {short_kwh:,.0f} kWh at most."
         )
-    if {"1a", "1b"} & set(settings.cases):
-        text += " In cases 1a and 1b all cars plug in together, so plug-and-charge is at its worst."
     page.text(text)
-    page.bullets(f"Case {case}: {CASES[case]}." for case in settings.cases)
-    table = []
+    _peaks(page, settings, inputs, ours, "returned_peak_kw")
+    text = "The same on plug-and-charge."
+    if {"1a", "1b"} & set(settings.cases):
+        text += " In cases 1a and 1b all cars plug in together, so it is at its worst."
+    page.text(text)
+    _peaks(page, settings, inputs, ours, "plug_and_charge_peak_kw")
+
+
+def _peaks(page: Report, settings: Settings, inputs: Inputs, ours: Results, column: str) -> None:
+    table, fleets = [], sorted(settings.fleets)
     for case, (day, pv) in product(settings.cases, _scenes(settings, inputs)):
         same = ours.where(case=case, day=day, pv=pv)
-        cells = [unbroken(f"{case}, {_scene(day, pv)}"), same.shown("no_cars_peak_kw", ",.0f")]
+        cells = [f"{case}, {_scene(day, pv)}", same.shown("no_cars_peak_kw", ",.0f")]
         for rows in (same.where(cars=cars) for cars in fleets):
-            short = "*" * (rows.mean("returned_shortfall_kwh") >= SHORT_KWH)
-            planned, dumb = rows.mean("returned_peak_kw"), rows.mean("plug_and_charge_peak_kw")
-            cells.append(unbroken(f"{planned:,.0f}{short} ({dumb:,.0f})"))
+            short = (
+                column == "returned_peak_kw" and rows.mean("returned_shortfall_kwh") >= SHORT_KWH
+            )
+            cells.append(f"{rows.mean(column):,.0f}{'*' * short}")
         table.append(cells)
     page.table(["Case", "No cars", *(f"{cars} cars" for cars in fleets)], table)
 

@@ -20,7 +20,7 @@ HEADS = {
 WHEN = {
     "time of use": "at time-of-use prices",
     "linear price": "at a price that rises with the load",
-    "flatten": "on the peak of a flattened load",
+    "flatten": "at the peak, when the load is planned to be flat",
 }
 # Each is a mode without the feature and one with it, the most telling pair first.
 V2G = (("C-F", "CD-F"), ("C-C", "CD-C"))
@@ -111,7 +111,8 @@ def _worth(objective: str, plans: Plans, cars: int, currency: str) -> list[str]:
     baseline += f" {amount(value[BASELINE])} {unit}"
     opening = f"{WHEN[objective]}, for {counted(cars, 'car')},"
     if v2g:
-        parts = [f"{opening} V2G {gain(*v2g)} beyond planning alone", f"{baseline}, and {planning}"]
+        worth = f"{opening} V2G {gain(*v2g)} beyond planning alone, before losses and wear"
+        parts = [worth, f"{baseline}, and {planning}"]
     else:
         parts = [f"{opening} {planning}", baseline]
     if rates := [
@@ -122,9 +123,8 @@ def _worth(objective: str, plans: Plans, cars: int, currency: str) -> list[str]:
         saved, fed_kwh = value[v2g[0]] - value[v2g[1]], plans[v2g[1]].mean("fed_back_kwh")
         if saved >= 0.005 and fed_kwh > 0:
             parts.append(
-                f"V2G feeds back {fed_kwh:,.0f} kWh a day; losses and battery wear are not "
-                f"counted, and would cancel its saving at {amount(saved / fed_kwh)} {currency} a "
-                "kWh"
+                f"V2G feeds back {fed_kwh:,.0f} kWh a day, so it pays only if losses and wear cost "
+                f"less than {amount(saved / fed_kwh)} {currency} a kWh"
             )
     first, *rest = map(sentence, parts)
     return [first, " ".join(rest)]

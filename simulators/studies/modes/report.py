@@ -12,6 +12,12 @@ from simulators.studies.results import BLUE, ORANGE, Panels, Results, shown, som
 
 PAPER = "Mao et al. 2019, Energies 12, 265"
 SOLVERS = {"ga": "our GA", "scatter": "scatter search", "hybrid": "GA hybrid"}
+MEANINGS = {
+    "CD-F": "V2G, any rate",
+    "CD-C": "V2G, on or off",
+    "C-F": "No V2G, any rate",
+    "C-C": "No V2G, on or off",
+}
 # Its Table 4 for scatter search on one car, and Table 7 for the hybrid and the optimum on 100.
 ONE_CAR = {
     "flatten": {"CD-F": 368.21, "CD-C": 368.36, "C-F": 368.74, "C-C": 368.80},
@@ -84,7 +90,7 @@ def _chart(page: Report, settings: Settings, inputs: Inputs, rows: Results, cars
     """One car is lost in the island's load, so its own power is shown."""
     clock, solver = settings.horizon(inputs, cars), settings.solvers[0]
     cells = list(product(settings.modes, settings.objectives))
-    titles = (f"{mode}, {objective}" for mode, objective in cells)
+    titles = (f"{MEANINGS[mode]}: {objective}" for mode, objective in cells)
     y_title = "Power (kW)" if cars == 1 else "Load (kW)"
     panels = Panels(titles, len(settings.objectives), y_title, shared="all", row_height=175)
     for panel, (mode, objective) in enumerate(cells):
@@ -105,7 +111,8 @@ def _table(page: Report, settings: Settings, rows: Results, *, paper: bool) -> N
     table = []
     for objective, mode in product(settings.objectives, settings.modes):
         same, column = rows.where(objective=objective, mode=mode), measure_of(objective)
-        cells = [f"{objective}, {mode}", same.where(solver=BASELINE).shown(column, ",.2f")]
+        unit = "kW" if objective == "flatten" else settings.currency
+        cells = [f"{objective} ({unit}), {mode}", same.where(solver=BASELINE).shown(column, ",.2f")]
         for solver in settings.solvers:
             own = same.where(solver=solver)
             cells.append(f"{own.shown(column, ',.2f')} ({own.shown('gain_missed', '.2%')})")

@@ -40,12 +40,13 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
     prices, money = settings.price_per_kwh, settings.currency
     return Answer(
         [
-            f"The best combination tried is {_named(base | {kind: name})}. It saves "
-            f"{amount(dumb - cost)} {money} a day for {settings.fleet:,} cars against "
-            f"plug-and-charge, which costs {amount(dumb)}.",
+            f"The best combination tried is {_named(base | {kind: name})}. With it, "
+            f"{settings.fleet:,} cars {_outlay(cost, money)}. On plug-and-charge they "
+            f"{_outlay(dumb, money)}.",
             _what_matters(settings, runs),
-            f"The most that can be saved is {amount(dumb - least)} {money} a day, and islecharge's "
-            f"own planner saves {amount(dumb - first['our_cost'])}.",
+            f"That combination saves {amount(dumb - cost)} {money} a day. islecharge's own planner "
+            f"saves {amount(dumb - first['our_cost'])}, of the {amount(dumb - least)} that any "
+            "plan could save.",
         ],
         ["", f"Cost ({money} a day)", "Saved against plug-and-charge"],
         [[label, amount(each), amount(dumb - each)] for label, each in costs.items()],
@@ -70,6 +71,12 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
             ("Base", f"One operator at a time is changed from {_named(base)}"),
         ],
     )
+
+
+def _outlay(cost: float, money: str) -> str:
+    if cost < 0:
+        return f"earn {amount(-cost)} {money} a day, by feeding back"
+    return f"cost {amount(cost)} {money} a day"
 
 
 def _named(operators: dict[str, str]) -> str:

@@ -52,7 +52,7 @@ def _day(page: Report, settings: Settings, inputs: Inputs, results: Results, suf
         page.heading(kind.capitalize() + suffix)
         page.text(MEANINGS[kind])
         page.chart(
-            _convergence(named, results[0]["bound"]),
+            _convergence(named, results[0]["bound"], settings.currency),
             "The median over seeds, in a band from the 10th to the 90th percentile.",
         )
         _ranking(page, kind, named)
@@ -68,7 +68,7 @@ def _day(page: Report, settings: Settings, inputs: Inputs, results: Results, suf
     page.chart(panels.figure)
 
 
-def _convergence(named: dict[str, Results], optimum: float) -> go.Figure:
+def _convergence(named: dict[str, Results], optimum: float, money: str) -> go.Figure:
     figure = go.Figure(layout={"height": 360, "hovermode": "x unified"})
     edge = {"mode": "lines", "line_width": 0, "showlegend": False, "hoverinfo": "skip"}
     for (name, rows), colour in zip(named.items(), COLOURS, strict=False):
@@ -80,7 +80,9 @@ def _convergence(named: dict[str, Results], optimum: float) -> go.Figure:
     line = {"color": DARK, "dash": "dot", "width": 1.5}
     figure.add_scatter(y=np.full(len(median), optimum), name="optimum", mode="lines", line=line)
     figure.update_layout(
-        xaxis_title="Generation", yaxis_title="Least cost so far", legend_traceorder="normal"
+        xaxis_title="Generation",
+        yaxis_title=f"Least cost so far ({money})",
+        legend_traceorder="normal",
     )
     return figure
 

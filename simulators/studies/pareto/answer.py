@@ -32,16 +32,16 @@ def answer(settings: Settings, inputs: Inputs, results: Results) -> Answer:
             f"cheapest plan, which is {amount(extra / saved_t)} {money} a tonne"
         )
 
-    def against(column: str, unit: str) -> str:
-        change = best[column] - dumb[column]
+    def against(column: str, unit: str, plan: Row = best) -> str:
+        change = plan[column] - dumb[column]
         return f"{amount(abs(change))} {unit} {'more' if change > 0 else 'less'}"
 
     sentences = [
-        f"The best compromise {trade(best)}.",
+        f"The best compromise {trade(best)}.{_unreal(best)}",
         f"Against plug-and-charge it costs {against('cost', money)} and emits "
         f"{against('co2_t', 't')} a day. The cleanest plan {trade(cleanest)}.",
-        "That includes the choice of sources. With the cheapest sources in both, planning the "
-        f"batteries changes the cost by {amount(cheapest['cost'] - dumb['cost'])} {money} a day.",
+        "That includes the choice of sources. With the cheapest sources in both, planned batteries "
+        f"cost {against('cost', money, cheapest)} a day than plug-and-charge.",
         *_warnings(best),
     ]
     plans = {
@@ -82,10 +82,14 @@ def _warnings(best: Row) -> list[str]:
         texts.append("Plug-and-charge also breaks the feeder's limits, which the compromise keeps.")
     if best["unserved_kwh"] >= 0.5:
         texts.append(f"The compromise leaves {best['unserved_kwh']:,.0f} kWh of demand unserved.")
-    if (kg_per_kwh := best["co2_t"] * 1000 / max(sum(best["source_kwh"]), 1)) > MOST_KG_PER_KWH:
-        texts.append(
-            f"These sources emit {kg_per_kwh:.1f} kg a kWh, more than any real plant, so the "
-            "tonnes are too many and too cheap. Put in your own sources before you use these "
-            "figures."
-        )
     return texts
+
+
+def _unreal(best: Row) -> str:
+    """It stands in the headline, which may be all that is read."""
+    if (kg_per_kwh := best["co2_t"] * 1000 / max(sum(best["source_kwh"]), 1)) <= MOST_KG_PER_KWH:
+        return ""
+    return (
+        f" But these sources emit {kg_per_kwh:.1f} kg a kWh, more than any real plant, so the "
+        "tonnes are too many and too cheap. Put in your own sources before you use these figures."
+    )
