@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from typing import Any, Protocol
 
 from gateway.common.clock import Clock
@@ -53,3 +53,10 @@ class Runtime(Protocol):
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         """Run a task until the daemon stops."""
+
+
+def report_only(runtime: Runtime, kind: str, details: Mapping[str, str]) -> None:
+    """Raise this kind of alarm for these subjects, and clear it for every other."""
+    before = [subject for each, subject in runtime.control.view.reported if each == kind]
+    for subject in {*before, *details}:
+        runtime.control.report(kind, subject, details.get(subject))

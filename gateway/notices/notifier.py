@@ -7,7 +7,7 @@ from hashlib import sha256
 import orjson
 from typing_extensions import TypedDict
 
-from gateway.common.runtime import Runtime
+from gateway.common.runtime import Runtime, report_only
 from gateway.core.model.changes import Changes
 from gateway.core.model.commands import CommandError
 from gateway.notices import delivery, wording
@@ -174,6 +174,4 @@ class Notifier:
             since_s = self._outbox.queue(key).failing_s
             if since_s is not None and now_s - since_s >= FAILING_S:
                 failing[name] = f"{datetime.fromtimestamp(since_s, zone):%Y-%m-%d %H:%M}"
-        before = [subject for kind, subject in self._site.reported if kind == "notices"]
-        for name in {*before, *failing}:
-            self._runtime.control.report("notices", name, failing.get(name))
+        report_only(self._runtime, "notices", failing)

@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 from gateway.core.model.schedule import SLOT_S
 from gateway.settings import Settings
 from gateway.store.export import bounds_s
-from gateway.views.load import Savings, gappy, past_period
+from gateway.views.load import Savings, Series, past_period, series
 from gateway.views.state import iso, rounded
 from readers.statements import LONGEST_STAY_S
 
@@ -38,17 +38,11 @@ class PastCar(PastSession):
     power_kw: list[float] | None
 
 
-class Day(TypedDict):
+class Day(Series):
     """Quarter-hour means from the day's midnight; null where nothing was measured."""
 
     day: str
-    start: str | None
-    slot_minutes: int
     max_load_kw: float
-    load_kw: list[float | None]
-    plug_and_charge_kw: list[float | None]
-    pv_kw: list[float | None]
-    ev_kw: list[float | None]
     savings: Savings | None
     cars: list[PastCar]
 
@@ -67,8 +61,7 @@ def day_state(
 ) -> Day:
     from_s, to_s = bounds_s((day, day), settings.site.zone)
     period = past_period(db, settings, from_s, to_s, now_s)
-    load_kw, _, pv_kw, ev_kw = period.table
-    power_kw = _powers_kw(db, period.start_s, len(load_kw))
+    power_kw = _powers_kw(db, period.start_s, len(period.other_kw))
     rows = db.execute(
         f"SELECT driver, {_COLUMNS} FROM sessions WHERE started_s >= ?1 - ?3 AND started_s < ?2 "
         "AND coalesce(ended_s, ?4) >= ?1 ORDER BY started_s",
@@ -76,13 +69,8 @@ def day_state(
     )
     return {
         "day": day.isoformat(),
-        "start": iso(period.start_s),
-        "slot_minutes": SLOT_S // 60,
+        **series(period.start_s, period.table, period.other_kw),
         "max_load_kw": settings.island.max_load_kw,
-        "load_kw": gappy(load_kw),
-        "plug_and_charge_kw": gappy(period.other_kw),
-        "pv_kw": gappy(pv_kw),
-        "ev_kw": gappy(ev_kw),
         "savings": period.savings,
         "cars": [
             PastCar(**_session(*row), driver=names.get(driver), power_kw=power_kw.get(row[0]))

@@ -34,20 +34,25 @@ class Savings(TypedDict):
     fuel_model: Literal["gensets"] | None
 
 
-class Load(TypedDict):
+class Series(TypedDict):
+    """What a chart of the station's load draws."""
+
+    start: str | None
+    slot_minutes: int
+    load_kw: list[float | None]
+    plug_and_charge_kw: list[float | None]
+    pv_kw: list[float | None]
+    ev_kw: list[float | None]
+
+
+class Load(Series):
     """Quarter-hour means: the first `measured_slots` are measured, and the rest planned.
 
     `today` is the site's calendar day: measured so far, and planned until midnight.
     """
 
     time: str | None
-    start: str | None
-    slot_minutes: int
     measured_slots: int
-    load_kw: list[float | None]
-    plug_and_charge_kw: list[float | None]
-    pv_kw: list[float | None]
-    ev_kw: list[float | None]
     today: Savings | None
     last_24_hours: Savings | None
 
@@ -63,7 +68,7 @@ def load_state(
     first = slot_of(now_s) - PAST_SLOTS
     start_s = first * SLOT_S
     table = measured_table(db, first, SLOTS, PAST_SLOTS)
-    load_kw, _, pv_kw, ev_kw = table
+    load_kw = table[0]
     if plan and (age := slot_of(now_s) - slot_of(plan.start_s)) >= 0:
         planned = np.array([plan.load_kw, plan.load_kw, plan.pv_kw, plan.ev_kw])
         planned = planned[:, age : age + SLOTS - PAST_SLOTS]
@@ -80,13 +85,8 @@ def load_state(
 
     return {
         "time": iso(now_s),
-        "start": iso(start_s),
-        "slot_minutes": SLOT_S // 60,
+        **series(start_s, table, other_kw),
         "measured_slots": PAST_SLOTS,
-        "load_kw": gappy(load_kw),
-        "plug_and_charge_kw": gappy(other_kw),
-        "pv_kw": gappy(pv_kw),
-        "ev_kw": gappy(ev_kw),
         "today": saved_in(_today(settings, first, now_s)),
         "last_24_hours": saved_in((ahead < 0) & (ahead >= -PROFILE_SLOTS)),
     }
@@ -179,6 +179,18 @@ def _today(settings: Settings, first: int, now_s: float) -> NDArray[np.bool_]:
     midnight = datetime.combine(datetime.fromtimestamp(now_s, zone).date(), time(), zone)
     starts_s = (first + np.arange(SLOTS)) * SLOT_S
     return (starts_s >= midnight.timestamp()) & (starts_s < (midnight + timedelta(1)).timestamp())
+
+
+def series(start_s: float, table: Floats, other_kw: Floats) -> Series:
+    load_kw, _, pv_kw, ev_kw = table
+    return {
+        "start": iso(start_s),
+        "slot_minutes": SLOT_S // 60,
+        "load_kw": gappy(load_kw),
+        "plug_and_charge_kw": gappy(other_kw),
+        "pv_kw": gappy(pv_kw),
+        "ev_kw": gappy(ev_kw),
+    }
 
 
 def gappy(values: Floats) -> list[float | None]:
