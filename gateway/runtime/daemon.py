@@ -28,6 +28,7 @@ from gateway.runtime.history_file import with_history_file
 from gateway.runtime.memory import release_free_memory
 from gateway.runtime.site_clock import SiteClock
 from gateway.settings import Settings
+from gateway.settings.changes import changed_keys
 from gateway.settings.fields import HostPort
 from gateway.store.journal import Search, find_entries, trim_journal
 from gateway.store.records import expire_readings, note_time
@@ -118,8 +119,8 @@ class Daemon:
         except InputError as error:
             self.note_refused(error)
             raise
-        changed = [name for name, section in settings if section != getattr(self._from_file, name)]
-        self.loop.journal("settings", f"Reloaded; changed: {', '.join(changed) or 'nothing'}.")
+        changed = ", ".join(changed_keys(self._from_file, settings))
+        self.loop.journal("settings", f"Reloaded; changed: {changed or 'nothing'}.")
         self._from_file = settings
 
     def note_refused(self, error: InputError) -> None:

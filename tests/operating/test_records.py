@@ -27,7 +27,8 @@ async def test_the_journal_says_who_did_what_and_keeps_no_secret(rig, web):
     await post(web, "/api/limit/set", ev_kw=12)
     await post(web, "/api/limit/set", 400, ev_kw=-1)
     await post(web, "/api/chargers/CP1/1/command", action="start", tag="CARD-SECRET")
-    await rig.daemon.reload(rig.settings(island={"max_load_kw": 1000}))
+    changes = {"site": {"mode": "watch"}, "drivers": {"tags": ["CARD-SECRET"]}, "gensets": SETS}
+    await rig.daemon.reload(rig.settings(island={"max_load_kw": 1000}, **changes))
     with pytest.raises(InputError):
         await rig.daemon.reload(rig.settings(site={"timezone": "Europe/Paris"}))
     await rig.restart()
@@ -37,7 +38,7 @@ async def test_the_journal_says_who_did_what_and_keeps_no_secret(rig, web):
         "limit/set ev_kw=12",
         "limit/set ev_kw=-1: refused, ev_kw: Input should be greater than or equal to 0",
         'command action="start" tag=***',
-        "Reloaded; changed: island.",
+        'Reloaded; changed: site.mode = "watch", island.max_load_kw, drivers.tags, gensets.',
         "The settings were not reloaded: site.timezone can change only with a restart",
         "Stopped.",
     ]
