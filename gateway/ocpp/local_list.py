@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Awaitable, Callable
 from functools import lru_cache
+from typing import Literal
 
 from gateway.core.model.cards import Verdict, plain_tag
 from gateway.core.view import SiteView
@@ -10,6 +11,7 @@ from gateway.ocpp.dialect import Dialect, Key, Request
 from gateway.ocpp.fields import whole
 from gateway.ocpp.frames import CallError, Payload
 
+Standing = Literal["current", "behind", "refused"]
 Entries = tuple[tuple[str, Verdict], ...]
 Ask = Callable[[str, Request], Awaitable[Payload | CallError | None]]
 Read = Callable[[str, list[Key]], Awaitable[dict[Key, str] | None]]
@@ -35,6 +37,12 @@ class Wanted:
         digest = zlib.crc32(repr(self.entries).encode(errors="replace")) % (1 << 30)
         self.version = digest + MOST_BATCHES if entries else 0
         """The same for the same cards, so that a restart sends nothing."""
+
+    def standing(self, held: int) -> Standing | None:
+        """Of a charger that holds this version. None if there is no list to keep."""
+        if max(held, self.version) <= 0:
+            return None
+        return "refused" if held == REFUSED else "current" if held == self.version else "behind"
 
 
 @lru_cache(maxsize=4)

@@ -92,7 +92,7 @@ class CentralSystem:
         self._server: Server | None = None
         self._met: set[str] = set()
         self._setups: set[Setup] = set()
-        self._cards = Wanted(runtime.control.view)
+        self.cards = Wanted(runtime.control.view)
         runtime.followers.append(self._follow)
 
     async def start(self, listener: socket.socket) -> None:
@@ -136,7 +136,7 @@ class CentralSystem:
 
     def _follow(self, changes: Changes) -> None:
         if "cards" in changes.topics:
-            self._cards = Wanted(self.runtime.control.view)
+            self.cards = Wanted(self.runtime.control.view)
             for setup in self._setups:
                 setup.cards_changed()
 
@@ -240,7 +240,7 @@ class CentralSystem:
         self._met.add(charger_id)
         control.connected(runtime.clock.now(), charger_id, caller.version, recent)
         log.info("charger connected", charger=charger_id, protocol=caller.version)
-        self._setups.add(setup := Setup(link, lambda: self._cards))
+        self._setups.add(setup := Setup(link, lambda: self.cards))
         runtime.announce("refused")
         try:
             await link.serve()

@@ -8,7 +8,7 @@ from typing import Any
 
 import orjson
 
-from gateway.common.runtime import Runtime
+from gateway.common.runtime import Runtime, report_only
 from gateway.core.model.commands import CommandError, ConflictError, NotFoundError, NotStoredError
 from gateway.settings import Settings
 from gateway.settings.load import parse_charger
@@ -84,14 +84,19 @@ class AdoptedChargers:
             await self._commit(adopted | {name: table}, retired, text, name, caller)
             return table
 
-    async def change(self, table: Table, caller: Caller) -> None:
-        """Keys left out stay as they are, and null gives a key its default."""
+    async def change(self, table: Table, caller: Caller) -> str | None:
+        """Keys left out stay as they are, and null gives a key its default.
+
+        The default password is a new one, which is returned.
+        """
         async with self._one_at_a_time:
             whole = self._checked(self._own(table.get("id")) | table)
             was, name = self.adopted[whole["id"]], whole["id"]
             keys = [key for key in was | whole if was.get(key) != whole.get(key)]
             text = f"Changed a charger's {', '.join(keys) or 'settings'}."
             await self._commit(self.adopted | {name: whole}, self.retired, text, name, caller)
+            made = "password" in keys and table.get("password") is None
+            return whole.get("password") if made else None
 
     async def retire(self, name: str, caller: Caller) -> None:
         """Its place is remembered, so that another can take it and its QR code."""
@@ -149,10 +154,8 @@ class AdoptedChargers:
             raise NotStoredError("done, but not stored: the database cannot be written")
 
     def _report_conflicts(self) -> None:
-        control, names = self._runtime.control, overridden(self.from_file, self.adopted)
-        before = [subject for kind, subject in control.view.reported if kind == "overridden"]
-        for name in {*before, *names}:
-            control.report("overridden", name, "" if name in names else None)
+        names = overridden(self.from_file, self.adopted)
+        report_only(self._runtime, "overridden", dict.fromkeys(names, ""))
 
 
 _PLACE = ("supply", "max_a", "connectors", "phases", "wiring", "default_a")

@@ -9,6 +9,7 @@ from gateway.core.model.charger import Connector
 from gateway.core.model.commands import NotFoundError
 from gateway.core.model.schedule import PROFILE_SLOTS, SLOT_S, slot_of
 from gateway.core.view import SiteView
+from gateway.ocpp.local_list import Standing, Wanted
 from gateway.ocpp.trace import Trace
 from gateway.views.fleet import Activity, glance
 from gateway.views.progress import expected_a, ready_s
@@ -46,6 +47,7 @@ class ConnectorDetail(ConnectorRow):
     time: str | None
     protocol: str | None
     identity: dict[str, str]
+    local_list: Standing | None
     connectors: int
     max_a: int
     tag: str | None
@@ -91,7 +93,7 @@ def connector_row(site: SiteView, connector: Connector, now_s: float) -> Connect
 
 
 def connector_detail(
-    site: SiteView, connector: Connector, trace: Trace | None, now_s: float
+    site: SiteView, connector: Connector, trace: Trace | None, cards: Wanted, now_s: float
 ) -> ConnectorDetail:
     charger, session, slot = connector.charger, connector.session, slot_of(now_s)
     planned = connector.planned_a is not None and charger.online
@@ -100,6 +102,7 @@ def connector_detail(
         "time": iso(now_s),
         "protocol": charger.capabilities.protocol,
         "identity": charger.capabilities.identity,
+        "local_list": cards.standing(charger.capabilities.local_list),
         "connectors": len(charger.connectors),
         "max_a": connector.max_a,
         "tag": mask_tag(session.tag) if session and session.tag else None,

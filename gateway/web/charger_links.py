@@ -99,8 +99,7 @@ async def links(
     found = [c for c in context.site.connectors if matches(context.site, c, search, supply)]
     page = LinkPage(
         site=context.site.settings.site.name,
-        reachable=reaches_phones(base_url(context, request))
-        and not context.site.settings.web.out_of_reach,
+        reachable=reachable(context, request),
         total=len(found),
         links=[await _link(context, request, connector) for connector in found[offset:][:limit]],
     )
@@ -144,6 +143,10 @@ async def renew_link(
 
 def base_url(context: Context, request: Request) -> str:
     return (context.site.settings.web.public_url or str(request.base_url)).rstrip("/")
+
+
+def reachable(context: Context, request: Request) -> bool:
+    return reaches_phones(base_url(context, request)) and not context.site.settings.web.out_of_reach
 
 
 async def _link(context: Context, request: Request, connector: Connector) -> Link:

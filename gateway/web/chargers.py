@@ -62,6 +62,14 @@ class Adopted(TypedDict):
     note: str | None
 
 
+class Changed(TypedDict):
+    """`password` is null unless a new one was made. It is shown only here."""
+
+    ok: bool
+    error: None
+    password: str | None
+
+
 @router.get("/chargers", response_model=ChargerList)
 async def chargers(context: TheContext, viewer: IsViewer) -> Response:
     """Every charger with where its settings are, those retired, and those that knocked in vain."""
@@ -106,11 +114,11 @@ async def adopt(context: TheContext, request: Request, caller: TheCaller) -> Res
     return json_response(reply)
 
 
-@router.post("/chargers/change", response_model=Reply, openapi_extra=TAKES_A_TABLE)
+@router.post("/chargers/change", response_model=Changed, openapi_extra=TAKES_A_TABLE)
 async def change_charger(context: TheContext, request: Request, caller: TheCaller) -> Response:
-    """Change an adopted charger. Keys left out stay as they are."""
-    await context.chargers.change(await _table(request), caller)
-    return done()
+    """Change an adopted charger. Keys left out stay as they are; a null password makes another."""
+    password = await context.chargers.change(await _table(request), caller)
+    return json_response(Changed(ok=True, error=None, password=password))
 
 
 @router.post("/chargers/retire", response_model=Reply, openapi_extra=TAKES_A_TABLE)

@@ -13,7 +13,7 @@ from gateway.registry.driver_records import DriverChange, DriverRecord, NewDrive
 from gateway.views.state import iso
 from gateway.web.access import NOT_FOR_VIEWERS, TheCaller
 from gateway.web.bodies import json_response
-from gateway.web.charger_links import base_url, qr_image
+from gateway.web.charger_links import base_url, qr_image, reachable
 from gateway.web.commands import Reply, body, done, no_body, takes
 from gateway.web.context import Context, TheContext
 from gateway.web.reads import Offset
@@ -60,8 +60,11 @@ class DriverPage(TypedDict):
 
 
 class PersonalLink(TypedDict):
+    """`reachable` is false while no phone could open it."""
+
     url: str
     qr: str
+    reachable: bool
 
 
 @router.get("/drivers", response_model=DriverPage)
@@ -123,7 +126,8 @@ async def erase_driver(
 async def personal_link(context: TheContext, request: Request, driver: int) -> Response:
     """The driver's personal link, with its QR code."""
     url = _entry(context, request, context.drivers.get(driver))["link"]
-    return json_response(PersonalLink(url=url, qr=await asyncio.to_thread(qr_image, url)))
+    qr = await asyncio.to_thread(qr_image, url)
+    return json_response(PersonalLink(url=url, qr=qr, reachable=reachable(context, request)))
 
 
 @router.post("/drivers/{driver}/link/renew", response_model=SavedDriver)

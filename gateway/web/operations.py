@@ -18,6 +18,7 @@ class SiteInfo(TypedDict):
     site: str
     timezone: str
     read_only: bool
+    watching: bool
 
 
 class HeartbeatState(TypedDict):
@@ -40,10 +41,16 @@ class PlannedWork(TypedDict):
 
 @router.get("/site", response_model=SiteInfo)
 async def site_info(context: TheContext, viewer: IsViewer) -> Response:
-    """The site's name, time and zone, and whether this login may only look."""
-    site = context.site.settings.site
+    """The site's name, time and zone, whether it only watches, and if this login is read-only."""
+    settings = context.site.settings
     return json_response(
-        SiteInfo(time=iso(context.now()), site=site.name, timezone=site.timezone, read_only=viewer)
+        SiteInfo(
+            time=iso(context.now()),
+            site=settings.site.name,
+            timezone=settings.site.timezone,
+            read_only=viewer,
+            watching=settings.watching,
+        )
     )
 
 

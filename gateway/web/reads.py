@@ -114,8 +114,8 @@ async def connector(
 ) -> Response:
     """One connector: its state and the reason for it, its schedule and its OCPP messages."""
     found = context.site.connector(charger, connector)
-    trace = context.central.traces.get(charger)
-    detail = connector_detail(context.site, found, None if viewer else trace, context.now())
+    trace = None if viewer else context.central.traces.get(charger)
+    detail = connector_detail(context.site, found, trace, context.central.cards, context.now())
     return json_response(detail | {"tag": None} if viewer else detail)
 
 

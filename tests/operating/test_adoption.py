@@ -24,6 +24,7 @@ def login(name, password):
 async def test_an_adopted_charger_is_let_in_and_survives_a_restore(rig, web, tmp_path):
     await rig.start(**SECURE)
     password = (await post(web, "/api/chargers", **NEW))["password"]
+    assert (await post(web, "/api/chargers/change", id="NEW", min_a=8))["password"] is None
     with pytest.raises(InvalidStatus):
         await rig.dial("NEW", **login("NEW", "guess"))
     charger = await rig.charger("NEW", **login("NEW", password))

@@ -106,7 +106,12 @@ async def test_a_chargers_local_list_follows_ours(rig, web, protocol):
         await rig.wait(5)
         return charger
 
+    async def standing():
+        return (await get(web, "/api/chargers/CP1/1"))["local_list"]
+
+    assert await standing() == "behind"
     charger = await connect()
+    assert await standing() == "current"
     assert held.cards == dict.fromkeys(["04A1", "04:A1", "TAG2", "TAG3"], "Accepted")
     await post(web, f"/api/drivers/{first['id']}/erase")
     await post(web, f"/api/drivers/{second['id']}", blocked=True)
@@ -119,8 +124,10 @@ async def test_a_chargers_local_list_follows_ours(rig, web, protocol):
     await charger.close()
     await post(web, f"/api/drivers/{second['id']}/erase")
     await rig.restart()
+    assert await standing() == "behind"
     await connect()
     assert held.cards == {}
+    assert await standing() is None
 
 
 @pytest.mark.parametrize(

@@ -212,3 +212,5 @@ async def test_the_pages_say_when_the_gateway_only_watches(browser, rig):
     link = await page.get_by_role("link", name="Open the driver's page").get_attribute("href")
     phone = await browser.open(link, **PHONE)
     await expect(phone.locator("#verdict")).to_contain_text("Smart charging is switched off")
+    await page.goto(address(rig) + "/work")
+    await expect(page.locator("#watching")).to_be_visible()

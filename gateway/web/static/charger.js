@@ -6,6 +6,7 @@ import { activityPill } from "./connectors.js";
 import { age, format, fromLocal, iso, moment, seconds } from "./time.js";
 
 const SOURCES = { driver: "the driver says", car: "the car says", habit: "from habit", default: "a default" };
+const LISTS = { current: "up to date", behind: "not up to date", refused: "it keeps none" };
 const WARNINGS = {
   stop: "Stop the session at",
   reset: "Restart the whole charger of",
@@ -13,6 +14,8 @@ const WARNINGS = {
   relearn: "Forget what has been learned about the charger of",
 };
 const WHOLE_CHARGER = ["reset", "get_configuration", "change_configuration", "relearn", "update_firmware", "get_logs"];
+const SHOWN_AT_THE_TOP = ["test", "update_firmware", "get_logs"];
+const FAILED = /Fail|Invalid|BadMessage|NotSupported|Denied/;
 const dialog = $("#charger");
 let name = null, refresh;
 
@@ -69,7 +72,7 @@ async function operate(command, label) {
   if (command.action in WARNINGS && !confirm(`${WARNINGS[command.action]} ${name}?`)) return;
   const asked = name;
   const reply = await send(`${route(WHOLE_CHARGER.includes(command.action) ? 0 : null)}/command`, command, label);
-  if (reply && command.action === "test") dialog.scrollTop = 0;
+  if (reply && SHOWN_AT_THE_TOP.includes(command.action)) dialog.scrollTop = 0;
   if (reply?.result?.values && name === asked) {
     fill("#values", Object.entries(reply.result.values).map(([key, value]) => `${key} = ${value}\n`));
   }
@@ -111,7 +114,7 @@ function showTest(test) {
 function show(detail) {
   const { state, identity } = detail, session = state.session;
   const noted = (text, note) => [text, note && el("span.dim.small", null, note)];
-  const progress = (job) => job && noted(job.status, moment(seconds(job.time)));
+  const progress = (job) => job && noted(el(FAILED.test(job.status) ? "b.bad" : "span", null, job.status), moment(seconds(job.time)));
   const facts = {
     Measured: state.power_kw != null && noted(`${number(state.power_kw, 1)} kW`, detail.meter_age_s != null && `${age(detail.meter_age_s)} ago`),
     "Accepted limit": `${number(state.limit_a)} A of ${detail.max_a} A`,
@@ -124,6 +127,7 @@ function show(detail) {
     Session: session && noted(`${session.id}, since ${moment(seconds(session.started))}`, detail.tag && `tag ${detail.tag}`),
     Status: state.status,
     Supply: detail.supply,
+    "Local list": LISTS[detail.local_list],
     Firmware: progress(state.upkeep.firmware),
     Logs: progress(state.upkeep.logs),
     Charger: detail.protocol && noted(`OCPP ${detail.protocol}`, Object.values(identity).filter(Boolean).join(" · ")),

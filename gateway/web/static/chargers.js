@@ -1,5 +1,5 @@
 import { $, api, el, fill, number, onClick, pill, plural, poll } from "./common.js";
-import { clearFaults, complain, item, none, onSend, startPage } from "./page.js";
+import { clearFaults, complain, item, none, onSend, showFaults, startPage } from "./page.js";
 import { moment, seconds } from "./time.js";
 
 const MOST_SHOWN = 100, PHASES = ["L1", "L2", "L3"], QUIRKS = ["forgets_profiles", "never_pause"];
@@ -68,6 +68,7 @@ function open(title, id, { replaces, changes } = {}) {
   Object.assign(fields.namedItem("id"), { value: id, readOnly: Boolean(changes) });
   fields.replaces.value = replaces ?? "";
   $("#replacing").hidden = Boolean(changes);
+  $("#new-password").hidden = !changes;
   takePlace(find(replaces ?? changes));
   fields.min_a.value = find(changes)?.min_a ?? 6;
   for (const key of QUIRKS) fields[key].checked = Boolean(find(changes)?.quirks?.[key]);
@@ -93,8 +94,18 @@ onSend("#adopt form", async ({ id, replaces, supply, max_a, min_a, phases, wirin
   const { password, note } = await (changing ? api("/api/chargers/change", table) : api("/api/chargers", { ...table, replaces: replaces || null }));
   $("#adopt").close();
   refresh();
-  if (changing) return;
-  fill("#adopted-title", `${table.id} is adopted`);
+  if (!changing) showPassword(`${table.id} is adopted`, password, note);
+});
+$("#new-password").addEventListener("click", async () => {
+  if (!confirm(`Give ${changing} a new password? It cannot connect again until you enter that in it.`)) return;
+  const reply = await api("/api/chargers/change", { id: changing, password: null }).catch((error) => showFaults(form, error));
+  if (!reply) return;
+  $("#adopt").close();
+  showPassword(`The password of ${changing}`, reply.password);
+});
+
+function showPassword(title, password, note) {
+  fill("#adopted-title", title);
   fill(
     "#secret",
     password
@@ -103,4 +114,4 @@ onSend("#adopt form", async ({ id, replaces, supply, max_a, min_a, phases, wirin
     note && el("p.warn", null, note),
   );
   $("#adopted").showModal();
-});
+}

@@ -134,7 +134,7 @@ export class LoadChart {
     }
     if (runningKw < limitKw - 1) {
       shapes.push(level(runningKw, now, now + 2 * HOUR_S, "bad"));
-      annotations.push(label(`${number(runningKw)} kW with the sets now running`, now, runningKw, "bad", { xshift: 4 }));
+      annotations.push(label(`${number(runningKw)} kW with the sets now running`, now, runningKw, "bad", { xshift: 4, bgcolor: wash("card", 0.8) }));
     }
     if (cap) {
       const until = Math.min(cap.until ? seconds(cap.until) : Infinity, range[1]);
@@ -192,11 +192,14 @@ export function drawDay(node, day) {
   const slotS = day.slot_minutes * 60, start = seconds(day.start), end = start + day.load_kw.length * slotS;
   const x = day.load_kw.map((_, slot) => start + (slot + 0.5) * slotS), limitKw = day.max_load_kw;
   const all = SERIES.flatMap(([key]) => day[key]);
+  // A line needs two points, so a quarter hour between two gaps gets a dot.
+  const lone = day.load_kw.map((kw, slot, kws) => (kws[slot - 1] == null && kws[slot + 1] == null ? kw : null));
   const traces = [
     area(x, day.pv_kw, "sun"),
     area(x, day.ev_kw, "cars"),
     curve(x, day.plug_and_charge_kw, { color: colour("other"), width: 1.5 }),
     curve(x, day.load_kw, { color: colour("accent"), width: 2.75 }),
+    { type: "scatter", mode: "markers", x, y: lone, marker: { color: colour("accent"), size: 5 } },
   ];
   return draw(node, traces, [start, end], { range: [Math.min(0, ...all) * 1.1, Math.max(limitKw, ...all) * 1.08] }, {
     shapes: [level(limitKw, start, end, "bad")],

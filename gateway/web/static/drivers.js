@@ -59,9 +59,10 @@ function edit(driver) {
 }
 
 async function showLink(driver) {
-  const { url, qr } = await api(`/api/drivers/${(linked = driver).id}/link`);
+  const { url, qr, reachable } = await api(`/api/drivers/${(linked = driver).id}/link`);
   fill("#personal-title", `The personal link of ${driver.name}`);
   fill("#personal-link", el("img", { src: qr, alt: "Its QR code", width: 160, height: 160 }), el("a", { href: url, target: "_blank", rel: "noopener" }, el("code", null, url)));
+  $("#unreachable").hidden = reachable;
   $("#personal").showModal();
 }
 

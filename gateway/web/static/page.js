@@ -27,6 +27,7 @@ export async function startPage() {
   const title = document.title;
   document.body.prepend(
     el("p.banner", { id: "trouble", role: "alert", hidden: "" }),
+    el("p.banner.screen", { id: "watching", hidden: "" }, "Watching only: no car is limited or stopped, whatever is planned or blocked here."),
     el(
       "header.page",
       null,
@@ -41,6 +42,7 @@ export async function startPage() {
       setClock(site);
       fill("#site", `${site.site} · times in ${site.timezone}`);
       document.title = `${title} · ${site.site}`;
+      $("#watching").hidden = !site.watching;
       document.body.classList.toggle("read-only", site.read_only);
       document.body.classList.add("ready");
       return site;

@@ -56,7 +56,7 @@ export function showPersonal(fresh, freshWords) {
       "li.row.spread",
       null,
       el("span", null, format(seconds(started), { dateStyle: "medium", timeStyle: "short" }, words.locale), el("span.dim.small", null, ` ${charger}`)),
-      el("span", null, short_kwh > 0.5 && el("span.bad.small", null, `${words.lacked(figure(short_kwh, 1))} `), el("b", null, `${figure(energy_kwh, 1)} kWh`), cost != null && ` · ${figure(cost, 2)}`),
+      el("span", null, el("b", null, `${figure(energy_kwh, 1)} kWh`), cost != null && ` · ${words.cost(figure(cost, 2))}`, short_kwh > 0.5 && el("span.bad.small", null, ` · ${words.lacked(figure(short_kwh, 1))}`)),
     ),
   ) : el("li.dim", null, words.noVisits));
   $("#older").hidden = !more;
