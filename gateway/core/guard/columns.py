@@ -20,7 +20,7 @@ from gateway.core.model.parts import DONE_KWH, Pace, Urgency
 from gateway.core.model.session import Session
 from gateway.core.model.site import Site
 from gateway.core.sessions.cars import pace_of
-from gateway.core.sessions.needs import latest_start_s, remaining_kwh
+from gateway.core.sessions.needs import latest_start_s, remaining_kwh, top_kw
 
 # Shares aim to finish each car this long before it leaves.
 EARLY_S = 600
@@ -53,6 +53,8 @@ class _Session:
     next_a: Ints
     least_a: Ints
     most_a: Ints
+    top_a: Floats
+    """The least limit at which it draws all that it can."""
     held_a: Ints
     aimed_a: Ints
     """The limit on its way, or else the one held."""
@@ -138,7 +140,7 @@ class Columns(_Charger, _Session):
 
     def steady_a(self, now_s: float) -> Floats:
         """The current that would charge each car just in time."""
-        return self._strain(now_s) * self.most_a
+        return self._strain(now_s) * self.top_a
 
     def pressure(self, now_s: float) -> Floats:
         """Each car's claim on a full limit: 1 for one that must draw its most until it leaves.
@@ -220,6 +222,7 @@ class Columns(_Charger, _Session):
             next_a=wanted[1],
             least_a=connector.car_min_a,
             most_a=max(connector.car_max_a, wanted[0]),
+            top_a=max(top_kw(connector) / connector.kw_per_amp, connector.car_min_a),
             held_a=held_a,
             aimed_a=on_its_way.steps[0][1] if on_its_way else held_a,
             starts_s=pilot.raised_s if pilot.just_resumed and not on_its_way else 0.0,

@@ -12,6 +12,7 @@ from gateway.core.guard.queue import queued
 from gateway.core.guard.sharing import START_SHARE, Bids, share
 from gateway.core.model.arrays import Flags, Floats, Ints
 from gateway.core.model.site import Site
+from gateway.core.sessions.needs import TIGHT_S
 
 # What a discharging fleet leaves for the generators, as a share of the island's load.
 KEPT_LOAD = 0.3
@@ -80,7 +81,9 @@ def _share(
     given_a = share(bids, room)
     stated = (columns.stated & ~(columns.unseen | columns.resting) & (amps > 0))[members]
     if (stated := stated & ~(priority | hurried | overshoots)).any():
-        given_a = _with_needs_met(bids, room, given_a, stated, steady_a)
+        # However little is left, it cannot wait once the car is about to leave.
+        needed_a = np.maximum(steady_a, bids.least_a * (columns.laxity_s(now_s)[members] < TIGHT_S))
+        given_a = _with_needs_met(bids, room, given_a, stated, needed_a)
     less = given_a < size_a
     amps[members[less]] = (given_a * np.sign(amps[members]))[less]
     limited_by[members[less]] = bids.group[less]

@@ -17,6 +17,8 @@ from optimizer import Vehicle
 ENOUGH = 0.975
 # A driver with priority bears this much less of a shortfall, which is next to none.
 PRIORITY = 100.0
+# A supply may be too full for a trial at the last moment, so there it is this many times as early.
+SHARED_TRIAL_LEAD = 2
 
 
 class Battery(NamedTuple):
@@ -88,6 +90,8 @@ def describe_car(
         laxity = need.departure_s - now_s - most_kwh / top_kw(connector) * 3600
     sure_kw = surely_draws_kw(connector, session) if stated else None
     slow_s = most_kwh / sure_kw * 3600 if sure_kw else -math.inf
+    if connector.charger.settings.supply:
+        slow_s *= SHARED_TRIAL_LEAD
     pace = Pace.TRIAL if need.departure_s - now_s - slow_s < TIGHT_S else Pace.PLANNED
     if hurried or (spare_h > 0 and laxity < TIGHT_S):
         pace = Pace.AT_ONCE
