@@ -47,7 +47,7 @@ async def main() -> None:
         delay_s, cpu_s = await trial()
         delays_s.append(delay_s)
         print(f"Trial {number}: {1000 * delay_s:.0f} ms, {1000 * cpu_s:.0f} ms of CPU", flush=True)
-    print(f"Last of {CHARGERS} cuts received (target 250 ms): {spread(delays_s)}")
+    print(f"Last of {CHARGERS} cuts received: {spread(delays_s)}")
 
 
 if __name__ == "__main__":

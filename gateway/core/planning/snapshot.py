@@ -48,8 +48,9 @@ class Snapshot:
     _station: Limit
     _last: FleetPlan | None
     _expected_load_kw: Floats
-    _service: dict[bool, float]
-    """By whether a car's departure is stated."""
+    _guessed_service: float
+    _stated_service: float
+    """The share of the energy to serve, by how a car's departure is known."""
     _caution: float
     _usual_kwh: float
 
@@ -96,15 +97,15 @@ class Snapshot:
         )
         if any(at_once) or any(car.prospect for car in self.cars):
             prices = hedging.prices(problem, self._expected_load_kw)
-            losses = {
-                key: prices.loss(share, self._caution) for key, share in self._service.items()
-            }
+            guessed_loss = prices.loss(self._guessed_service, self._caution)
+            stated_loss = prices.loss(self._stated_service, self._caution)
             delay = prices.delay()
             for car, vehicle, hurries in zip(self.cars, vehicles, at_once, strict=True):
                 if hurries:
                     vehicle.slot_cost_per_kwh = delay * (2 if car.hurried else 1)
                 elif car.prospect:
-                    self._hedge(car, car.prospect, vehicle, losses[car.need.departure_stated])
+                    loss = stated_loss if car.need.departure_stated else guessed_loss
+                    self._hedge(car, car.prospect, vehicle, loss)
         return problem
 
     def _hedge(self, car: PlannedCar, prospect: Prospect, vehicle: Vehicle, loss: Floats) -> None:
@@ -177,7 +178,8 @@ def take_snapshot(site: Site, limits: Limits, commitments: Commitments, now_s: f
         limits.rows[STATION],
         last,
         load_kw + coming_kw,
-        {stated: service_now(site, now_s, stated=stated) for stated in (False, True)},
+        service_now(site, now_s, stated=False),
+        service_now(site, now_s, stated=True),
         site.counters.caution,
         site.habits.usual_kwh,
     )
