@@ -175,3 +175,25 @@ async def test_queued_samples_above_the_profiles_show_a_charger_that_forgets(
     await peer.close()
     await rig.wait(100)
     assert other.limit_a == (0 if forgets else 16)
+
+
+@pytest.mark.parametrize(("amps", "forgets"), [(32, True), (16, False)])
+@pytest.mark.parametrize("ends", [False, True])
+async def test_the_register_shows_a_charger_that_forgets_and_queues_nothing(
+    rig, amps, forgets, ends
+):
+    await rig.crowded()
+    peer, other = await rig.charger("CP1"), await rig.charger("CP2")
+    other.draws = obedient
+    await peer.start(wh=1001, mode="now", energy_kwh=30)
+    await other.start(mode="now", energy_kwh=30)
+    await rig.wait(100)
+    await peer.meter(amps=16, wh=1103)
+    await peer.close()
+    await rig.wait(600)
+    await peer.connect()
+    await peer.boot()
+    await rig.wait(30)
+    wh = 1103 + (amps * 600 + 16 * 30) * 230 // 3600
+    await (peer.stop(wh) if ends else peer.meter(amps=16, wh=wh))
+    assert (("forgets_profiles", "CP1") in rig.alarms()) == forgets

@@ -1,4 +1,4 @@
-"""Whether a charger kept to its profiles while it was offline, by the samples that it queued."""
+"""Whether a charger kept to its profiles while it was offline, by what its meter says later."""
 
 from gateway.core.chargers.compliance import TOLERANCE_A, VOLTAGE_TOLERANCE
 from gateway.core.chargers.pilot import doubt_profiles
@@ -9,6 +9,8 @@ from gateway.core.model.site import Site
 
 # A link may fail again before the queue has drained.
 OUTAGES_KEPT = 3
+# Over less, a register that is read a little late would pass for an excess.
+LEAST_SPAN_S = 120
 
 
 def note_return(charger: Charger, now_s: float) -> None:
@@ -49,3 +51,25 @@ def check_queued(
                 for connector in charger.connectors.values():
                     doubt_profiles(site, connector, now_s)
                 return
+
+
+def check_gain(
+    site: Site,
+    now_s: float,
+    charger: Charger,
+    session: Session,
+    gain_wh: float,
+    span_s: tuple[float, float],
+) -> None:
+    """Judge what the register gained across an outage. With no clock, MicroOcpp queues nothing."""
+    wh_per_amp_s = charger.volts * charger.phases / 3600
+    for outage in charger.outages:
+        # A second's margin at each end keeps the span inside the outage.
+        from_s = max(span_s[0], outage.from_s + site.settle_s(charger) + 1)
+        to_s = min(span_s[1], outage.to_s - 1)
+        if outage.connector == session.connector and to_s - from_s >= LEAST_SPAN_S:
+            # Before and after it, the car may have drawn all that the charger can give.
+            other_s = span_s[1] - span_s[0] - (to_s - from_s)
+            other_amp_s = charger.settings.max_a * VOLTAGE_TOLERANCE * other_s
+            drawn_a = (gain_wh / wh_per_amp_s - other_amp_s) / (to_s - from_s)
+            check_queued(site, now_s, charger, session, drawn_a, (from_s, to_s))

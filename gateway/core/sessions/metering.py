@@ -46,6 +46,7 @@ def take_readings(
             _book(site, now_s, charger, session, reading, at_s)
             if at_s < charger.link_changed_s:
                 _check_queued(site, now_s, charger, session, reading, at_s, before)
+            _check_gain(site, now_s, charger, session, at_s, before)
         if connector is not None and live:
             _take_live(site, now_s, connector, reading, at_s, before)
     if connector is not None:
@@ -91,6 +92,7 @@ def take_stop_meter(
     charge_for(site, session, at_s)
     if at_s < charger.link_changed_s:
         _check_queued(site, now_s, charger, session, Reading(), at_s, before)
+    _check_gain(site, now_s, charger, session, at_s, before)
 
 
 def rated_kw(charger: Charger) -> float:
@@ -134,11 +136,27 @@ def _check_queued(
         drawn_a = total(reading.current_a)
     elif before[0] and session.imported.last_s == at_s > before[0]:
         from_s = before[0]
-        gain_wh = mean_power.net_wh(session) - before[1] - mean_power.resolution_wh(session)
-        drawn_a = gain_wh * 3.6 / (at_s - from_s + 1) / kw_per_amp
+        drawn_a = _least_gain_wh(session, before[1]) * 3.6 / (at_s - from_s + 1) / kw_per_amp
     else:
         return
     outages.check_queued(site, now_s, charger, session, drawn_a, (from_s, at_s))
+
+
+def _check_gain(
+    site: Site,
+    now_s: float,
+    charger: Charger,
+    session: Session,
+    at_s: float,
+    before: tuple[float, float],
+) -> None:
+    if 0 < before[0] < charger.link_changed_s and session.imported.last_s == at_s:
+        gain_wh = _least_gain_wh(session, before[1])
+        outages.check_gain(site, now_s, charger, session, gain_wh, (before[0], at_s))
+
+
+def _least_gain_wh(session: Session, before_wh: float) -> float:
+    return mean_power.net_wh(session) - before_wh - mean_power.resolution_wh(session)
 
 
 def _drop_wild(charger: Charger, reading: Reading) -> None:
