@@ -134,7 +134,7 @@ export class LoadChart {
     }
     if (runningKw < limitKw - 1) {
       shapes.push(level(runningKw, now, now + 2 * HOUR_S, "bad"));
-      annotations.push(label(`${number(runningKw)} kW with the sets now running`, now, runningKw, "bad", { xshift: 4, bgcolor: wash("card", 0.8) }));
+      annotations.push(label(`${number(runningKw)} kW ${narrow ? "on these sets" : "with the sets now running"}`, now, runningKw, "bad", { xshift: 4, bgcolor: wash("card", 0.55) }));
     }
     if (cap) {
       const until = Math.min(cap.until ? seconds(cap.until) : Infinity, range[1]);
