@@ -26,8 +26,8 @@ async def steady(fleet: Fleet, seconds: float) -> None:
         for _ in range(int(seconds)):
             await asyncio.sleep(1)
             most_bytes = max(most_bytes, daemon.usage.memory_info().rss)
-    print(f"Replies (target: 99% in 100 ms)  {spread(replies_s)}")
-    print(f"Memory (target 1,000 MB)         {most_bytes / 1e6:.0f} MB")
+    print(f"Replies                          {spread(replies_s)}")
+    print(f"Memory                           {most_bytes / 1e6:.0f} MB")
     print(f"Share of a core                  {(daemon.cpu_s - cpu_s) / seconds:.0%}")
     print(f"Links lost                       {sum(c.lost_links for c in fleet.chargers)}")
 

@@ -11,7 +11,7 @@ import optimizer
 from benchmarks.feeder_cases import PEAK_KW, baran_wu, evening, pandapower_flow
 from optimizer import Problem, feeder
 
-CARS, SEEDS, BUDGET_MS, TARGET_MS, MIN_PU = 250, 10, 25, 250, 0.91
+CARS, SEEDS, BUDGET_MS, MIN_PU = 250, 10, 25, 0.91
 
 
 def main() -> None:
@@ -41,7 +41,7 @@ def main() -> None:
             short_kwh.append(plan.shortfall_kwh.sum())
         print(
             f"{objective}: a re-plan takes {median(times_ms):.0f} ms at the median and "
-            f"{max(times_ms):.0f} ms at most (target {TARGET_MS}); at most {max(rounds)} rounds "
+            f"{max(times_ms):.0f} ms at most; at most {max(rounds)} rounds "
             f"and {max(short_kwh):.1f} kWh short"
         )
         powers = {

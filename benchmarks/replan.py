@@ -39,7 +39,7 @@ async def replans(fleet: Fleet) -> None:
             plan, _ = await asyncio.gather(fleet.next_plan(), fleet.wish(charger))
             waits_s.append(time.perf_counter() - sent)
             solves_s.append(plan["solve_ms"] / 1000)
-    print(f"Re-plan (target: median 50 ms)      {spread(solves_s)}")
+    print(f"Re-plan                             {spread(solves_s)}")
     print(f"  from a driver's wish to the plan  {spread(waits_s)}")
     print(f"  a Heartbeat's reply meanwhile     {spread(replies_s)}")
 

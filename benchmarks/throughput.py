@@ -54,7 +54,7 @@ async def main() -> None:
     print(f"MeterValues from {CHARGERS} chargers, median of {ROUNDS} rounds of {ROUND_S:g} s")
     print(f"stock ocpp, doing nothing  {theirs:8,.0f} /s  {theirs_cpu:8,.0f} /CPU s")
     print(f"islecharge, whole daemon   {ours:8,.0f} /s  {ours_cpu:8,.0f} /CPU s")
-    print(f"ratio (target 4, aim 10)   {ours / theirs:8.1f}     {ours_cpu / theirs_cpu:8.1f}")
+    print(f"ratio                      {ours / theirs:8.1f}     {ours_cpu / theirs_cpu:8.1f}")
     print("The daemon's MB after each round:", *(f"{mb:.1f}" for mb in memory_mb))
 
 
