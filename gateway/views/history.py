@@ -1,7 +1,7 @@
-"""A past day with its cars, and a driver's past sessions, from the database alone."""
+"""A past day with its cars, and a driver's past sessions."""
 
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 from typing_extensions import TypedDict
@@ -10,6 +10,7 @@ from gateway.core.model.schedule import SLOT_S
 from gateway.settings import Settings
 from gateway.store.export import bounds_s
 from gateway.views.load import Savings, Series, past_period, series
+from gateway.views.plug_and_charge import Burst
 from gateway.views.state import iso, rounded
 from readers.statements import LONGEST_STAY_S
 
@@ -57,10 +58,15 @@ def sessions_of(db: sqlite3.Connection, driver_id: int, offset: int) -> list[Pas
 
 
 def day_state(
-    db: sqlite3.Connection, settings: Settings, day: date, names: Mapping[int, str], now_s: float
+    db: sqlite3.Connection,
+    settings: Settings,
+    day: date,
+    names: Mapping[int, str],
+    present: Sequence[Burst],
+    now_s: float,
 ) -> Day:
     from_s, to_s = bounds_s((day, day), settings.site.zone)
-    period = past_period(db, settings, from_s, to_s, now_s)
+    period = past_period(db, settings, (from_s, to_s), present, now_s)
     power_kw = _powers_kw(db, period.start_s, len(period.other_kw))
     rows = db.execute(
         f"SELECT driver, {_COLUMNS} FROM sessions WHERE started_s >= ?1 - ?3 AND started_s < ?2 "

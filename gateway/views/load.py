@@ -102,11 +102,17 @@ class Period(NamedTuple):
 
 
 def past_period(
-    db: sqlite3.Connection, settings: Settings, from_s: float, to_s: float, now_s: float
+    db: sqlite3.Connection,
+    settings: Settings,
+    span_s: tuple[float, float],
+    present: Sequence[Burst],
+    now_s: float,
 ) -> Period:
+    """`present` are the cars still plugged in, which the database knows only so far."""
+    from_s, to_s = span_s
     first, slots = slot_of(from_s), slot_of(to_s) - slot_of(from_s)
     table = measured_table(db, first, slots, slots)
-    bursts = past_bursts(db, settings, from_s, to_s, now_s, with_open=True)
+    bursts = [*present, *past_bursts(db, settings, from_s, to_s, now_s)]
     other_kw, extra_kw = uncontrolled(settings, table, bursts, first * SLOT_S)
     known = ~np.isnan(other_kw)
     saved = (

@@ -36,22 +36,17 @@ def present_bursts(site: SiteView, now_s: float) -> Iterator[Burst]:
 
 
 def past_bursts(
-    db: sqlite3.Connection,
-    settings: Settings,
-    from_s: float,
-    to_s: float,
-    now_s: float,
-    *,
-    with_open: bool = False,
+    db: sqlite3.Connection, settings: Settings, from_s: float, to_s: float, now_s: float
 ) -> list[Burst]:
-    """The cars that have left, and if asked those still here, take what they were given."""
+    """The cars that have left take what they were given."""
     chargers = {charger.id: charger for charger in settings.chargers}
     rows = db.execute(
-        "SELECT charger, started_s, coalesce(ended_s, ?5) AS left_s, energy_kwh, export_kwh, "
+        "SELECT charger, started_s, ended_s, energy_kwh, export_kwh, "
         "json_extract(json_patch(doc, metered), '$.phases'), json_extract(doc, '$.car.max_a'), "
         "json_extract(doc, '$.car.max_kw') FROM sessions JOIN session_docs USING (id) "
-        "WHERE started_s BETWEEN ?1 - ?4 AND ?2 AND left_s > max(?1, started_s) AND left_s <= ?3",
-        (from_s, to_s, now_s, LONGEST_CHARGE_S, now_s if with_open else None),
+        "WHERE started_s BETWEEN ?1 - ?4 AND ?2 "
+        "AND ended_s > max(?1, started_s) AND ended_s <= ?3",
+        (from_s, to_s, now_s, LONGEST_CHARGE_S),
     )
     bursts = []
     for name, started_s, ended_s, import_kwh, export_kwh, phases, car_a, car_kw in rows:

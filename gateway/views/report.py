@@ -1,7 +1,7 @@
 """A month's report. A session belongs to the month in which it started, as in the export."""
 
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 
 import numpy as np
@@ -10,7 +10,8 @@ from typing_extensions import TypedDict
 from gateway.core.model.schedule import SLOT_S
 from gateway.settings import Settings
 from gateway.store.export import bounds_s
-from gateway.views.load import litres, past_period
+from gateway.views.load import Period, litres, past_period
+from gateway.views.plug_and_charge import Burst
 from gateway.views.state import iso, rounded
 
 # A car that lacked less than this has had what it asked for.
@@ -57,7 +58,12 @@ class Report(TypedDict):
 
 
 def month_report(
-    db: sqlite3.Connection, settings: Settings, first: date, names: Mapping[int, str], now_s: float
+    db: sqlite3.Connection,
+    settings: Settings,
+    first: date,
+    names: Mapping[int, str],
+    present: Sequence[Burst],
+    now_s: float,
 ) -> Report:
     last = (first + timedelta(31)).replace(day=1) - timedelta(1)
     span_s = bounds_s((first, last), settings.site.zone)
@@ -77,7 +83,9 @@ def month_report(
         "site": settings.site.name,
         "month": f"{first:%Y-%m}",
         "total": next((row for _, row in sums("'Total'")), _totals("Total", 0, 0, 0, None, 0, 0)),
-        "station": _station(db, settings, *span_s, now_s),
+        "station": _station(
+            settings, past_period(db, settings, span_s, present, now_s), min(span_s[1], now_s)
+        ),
         "drivers": sorted(drivers, key=lambda row: row["name"].casefold()),
         "chargers": [row for _, row in sums("charger")],
     }
@@ -113,12 +121,9 @@ def _totals(
     }
 
 
-def _station(
-    db: sqlite3.Connection, settings: Settings, from_s: float, to_s: float, now_s: float
-) -> Station:
-    period = past_period(db, settings, from_s, to_s, now_s)
+def _station(settings: Settings, period: Period, until_s: float) -> Station:
     load_kw, ev_kw, saved = period.table[0], period.table[3], period.savings
-    known, gone = ~np.isnan(load_kw), (min(to_s, now_s) - from_s) // SLOT_S
+    known, gone = ~np.isnan(load_kw), (until_s - period.start_s) // SLOT_S
     peak = int(np.nanargmax(load_kw)) if known.any() else None
     burns = settings.gensets and peak is not None
     return {

@@ -12,11 +12,13 @@ from typing_extensions import TypedDict
 from gateway.store.export import YEARS, bounds_s, csv_bytes
 from gateway.store.journal import Kind, Search, find_entries
 from gateway.views.history import Day, day_state
+from gateway.views.plug_and_charge import present_bursts
 from gateway.views.report import Report, month_report, report_rows
 from gateway.views.state import iso
 from gateway.web.access import IsViewer
 from gateway.web.bodies import CSV, csv_response, json_response
 from gateway.web.context import Context, TheContext
+from gateway.web.pacing import collect
 from gateway.web.reads import Bom, FirstDay, LastDay, days_asked
 
 router = APIRouter(prefix="/api", tags=["operator"])
@@ -127,8 +129,11 @@ async def history(
     """One day's load and cars."""
     settings, now_s, names = context.site.settings, context.now(), _names(context, viewer)
     asked = _date(context, day, "day: write it as year-month-day, like 2026-07-31")
+    present = await collect(present_bursts(context.site, now_s))
     return json_response(
-        await context.runtime.store.read(lambda db: day_state(db, settings, asked, names, now_s))
+        await context.runtime.store.read(
+            lambda db: day_state(db, settings, asked, names, present, now_s)
+        )
     )
 
 
@@ -150,8 +155,9 @@ async def report_csv(
 async def _report(context: Context, viewer: bool, month: str) -> Report:
     settings, now_s, names = context.site.settings, context.now(), _names(context, viewer)
     first = _date(context, month and f"{month}-01", "month: write it as year-month, like 2026-07")
+    present = await collect(present_bursts(context.site, now_s))
     found = await context.runtime.store.read(
-        lambda db: month_report(db, settings, first.replace(day=1), names, now_s)
+        lambda db: month_report(db, settings, first.replace(day=1), names, present, now_s)
     )
     return found | {"drivers": None} if viewer else found
 

@@ -14,7 +14,7 @@ from gateway.web.gate import is_open
 from readers.errors import InputError
 from tests.gateway.peer import obedient
 from tests.operating.support import post
-from tests.web.support import get
+from tests.web.support import get, with_a_night_valley
 
 LOGINS = {"web": {"password": "operator-secret", "viewer_password": "viewer-secret"}}
 SETS = [{"id": "G", "rated_kw": 1000, "idle_l_per_h": 10, "l_per_kwh": 0.25}]
@@ -149,3 +149,17 @@ async def test_a_viewer_may_read_but_sees_no_card_driver_or_link_and_commands_no
         *("/api/drivers", "/api/drivers/{driver}/link"),
     }
     assert (await web.get("/metrics")).status_code == 200
+
+
+async def test_a_car_that_still_waits_counts_in_history_and_the_report_as_on_the_dashboard(
+    rig, web
+):
+    charger = await with_a_night_valley(rig)
+    await charger.wish(hours=17, energy_kwh=15)
+    await rig.wait(1860, 120)
+    assert rig.state()["limit_a"] == 0
+    load, day = await get(web, "/api/load"), await get(web, "/api/history")
+    peak_kw = max(filter(None, load["plug_and_charge_kw"][: load["measured_slots"]]))
+    assert peak_kw > day["savings"]["peak_kw"] + 5
+    assert day["savings"]["plug_and_charge_peak_kw"] == peak_kw
+    assert (await get(web, "/api/report"))["station"]["plug_and_charge_peak_kw"] == peak_kw
