@@ -16,7 +16,7 @@ from gateway.core.model.limit import Limit
 from gateway.core.model.parts import DONE_KWH, Need, Pace, Target
 from gateway.core.model.schedule import SLOT_H, SLOT_S, slot_of
 from gateway.core.model.site import PlannerState, Site
-from gateway.core.planning import hedging, scarcity
+from gateway.core.planning import hedging, scarcity, trials
 from gateway.core.planning.constraints import (
     Bound,
     Commitments,
@@ -63,13 +63,15 @@ class Snapshot:
 
     @cached_property
     def paces(self) -> list[Pace]:
-        pressed = np.zeros(len(self.cars), bool)
-        for found in self._scarcities:
-            pressed[found.pressed] = True
-        return [
-            Pace.PRESSED if scarce else car.pace
-            for car, scarce in zip(self.cars, pressed.tolist(), strict=True)
+        due = trials.due(self.cars, self.bounds, self.taken_s).tolist()
+        paces = [
+            Pace.AT_ONCE if car.at_once else Pace.TRIAL if tried else Pace.PLANNED
+            for car, tried in zip(self.cars, due, strict=True)
         ]
+        for found in self._scarcities:
+            for place in found.pressed.tolist():
+                paces[place] = Pace.PRESSED
+        return paces
 
     @cached_property
     def constraints(self) -> Constraints:

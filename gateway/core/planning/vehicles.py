@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gateway.core.forecast.prospect import Prospect
 from gateway.core.model.charger import Connector
-from gateway.core.model.parts import Need, Pace
+from gateway.core.model.parts import Need
 from gateway.core.model.schedule import SLOT_H, SLOT_S, slot_of
 from gateway.core.model.session import Session
 from gateway.core.model.site import Site
@@ -17,8 +17,6 @@ from optimizer import Vehicle
 ENOUGH = 0.975
 # A driver with priority bears this much less of a shortfall, which is next to none.
 PRIORITY = 100.0
-# A supply may be too full for a trial at the last moment, so there it is this many times as early.
-SHARED_TRIAL_LEAD = 2
 
 
 class Battery(NamedTuple):
@@ -42,8 +40,10 @@ class PlannedCar(NamedTuple):
     laxity_s: float
     hurried: bool
     priority: bool
-    pace: Pace
-    """As far as the car itself decides it."""
+    at_once: bool
+    """It is hurried, or has no time left for its need to turn out larger."""
+    slow_s: float
+    """How long it would take at `sure_kw`."""
     sure_kw: float
     """What it can be counted on to draw, where a trial could show more."""
     was_pressed: bool
@@ -89,12 +89,6 @@ def describe_car(
     if likely_kwh < remaining:
         laxity = need.departure_s - now_s - most_kwh / top_kw(connector) * 3600
     sure_kw = surely_draws_kw(connector, session) if stated else None
-    slow_s = most_kwh / sure_kw * 3600 if sure_kw else -math.inf
-    if connector.charger.settings.supply:
-        slow_s *= SHARED_TRIAL_LEAD
-    pace = Pace.TRIAL if need.departure_s - now_s - slow_s < TIGHT_S else Pace.PLANNED
-    if hurried or (spare_h > 0 and laxity < TIGHT_S):
-        pace = Pace.AT_ONCE
     return PlannedCar(
         connector,
         session,
@@ -106,7 +100,8 @@ def describe_car(
         laxity,
         hurried,
         site.has_priority(session),
-        pace,
+        hurried or (spare_h > 0 and laxity < TIGHT_S),
+        most_kwh / sure_kw * 3600 if sure_kw else -math.inf,
         sure_kw or 0.0,
         connector.pressed_by_limit,
         connector.charger.settings.supply,
