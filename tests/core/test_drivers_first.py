@@ -65,6 +65,7 @@ def test_wherever_a_plain_balancer_charges_every_car_so_do_we(batch, pytestconfi
         pytest.param(0, 1, id="a car with minutes to go, at a supply full of needier ones"),
         pytest.param(1, 27, id="a slow car whose supply is too full for a late trial"),
         pytest.param(2, 13, id="a car that draws little, beside one that is short of time"),
+        pytest.param(4, 36, id="a slow car that looks patient, at a supply full of needier ones"),
         pytest.param(2, 37, id="the least currents of patient cars fill the supply"),
     ],
 )

@@ -16,11 +16,11 @@ from gateway.core.grid.meter_delay import RESPONSE_S
 from gateway.core.guard.wanted import unpausable, wanted_a
 from gateway.core.model.arrays import Flags, Floats, Ints
 from gateway.core.model.charger import Connector
-from gateway.core.model.parts import DONE_KWH, Pace, Urgency
+from gateway.core.model.parts import DONE_KWH, Need, Pace, Urgency
 from gateway.core.model.session import Session
 from gateway.core.model.site import Site
-from gateway.core.sessions.cars import pace_of
-from gateway.core.sessions.needs import latest_start_s, remaining_kwh, top_kw
+from gateway.core.sessions.cars import pace_of, surely_draws_kw
+from gateway.core.sessions.needs import TIGHT_S, latest_start_s, remaining_kwh, top_kw
 
 # Shares aim to finish each car this long before it leaves.
 EARLY_S = 600
@@ -74,7 +74,7 @@ class _Session:
     pressed: Flags
     on_trial: Flags
     unseen: Flags
-    """It is pressed, and has yet to show on how many phases it draws."""
+    """It is pressed, and has yet to show its phases, or to draw at all though it may be slow."""
     reserved: Flags
     """Time is kept for its need to turn out larger."""
     by_soc: Flags
@@ -236,7 +236,8 @@ class Columns(_Charger, _Session):
             planned=planned,
             pressed=pace is Pace.PRESSED,
             on_trial=pace is Pace.TRIAL,
-            unseen=pace is Pace.PRESSED and charger.phases > 1 and not _has_drawn(session),
+            unseen=pace is Pace.PRESSED
+            and _may_be_slow(connector, session, need, remaining, now_s),
             reserved=need.reserve_kwh > 0,
             by_soc=need.target_soc is not None,
             unpausable=unpausable(site, connector, session),
@@ -264,6 +265,17 @@ class Columns(_Charger, _Session):
         if pilot.falling_a or pilot.overshooting:
             return usual_s, poll_due_s(self._site, connector, someone_waits=True)
         return usual_s, usual_s
+
+
+def _may_be_slow(
+    connector: Connector, session: Session, need: Need, remaining_kwh: float, now_s: float
+) -> bool:
+    if _has_drawn(session):
+        return False
+    if connector.charger.phases > 1:
+        return True
+    sure_kw = surely_draws_kw(connector, session) if need.wholly_stated else None
+    return bool(sure_kw and need.departure_s - now_s - remaining_kwh / sure_kw * 3600 < TIGHT_S)
 
 
 def _has_drawn(session: Session) -> bool:

@@ -15,7 +15,7 @@ from gateway.core.sessions.needs import TIGHT_S
 
 # A car keeps its turn until it stands to get this much more of its need than one that waits.
 # Turns shorten towards the end of a stay, which saves pauses and still ends fairly.
-LEAST_LEAD, MOST_LEAD, LEAD_OF_COMING = 0.1, 0.3, 0.5
+LEAST_LEAD, MOST_LEAD, LEAD_OF_COMING = 0.05, 0.3, 0.5
 # A guessed departure is counted on for this long.
 GUESSED_STAY_S = 7200
 
@@ -26,7 +26,7 @@ def queued(
     """The bids of these connectors in order, and that order."""
     resting, running = columns.resting[members], bids.running
     priority = columns.priority[members] & ~resting
-    # One whose phases are unknown may be short of time too.
+    # One whose phases or speed are unknown may be short of time too.
     patient = ((columns.laxity_s(now_s) >= TIGHT_S) & ~columns.unseen)[members]
     standing = np.zeros(len(members))
     least = np.bincount(bids.group, bids.least_a * ~resting * bids.cost, len(room))[bids.group]
