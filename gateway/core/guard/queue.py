@@ -16,6 +16,8 @@ from gateway.core.sessions.needs import TIGHT_S
 # A car keeps its turn until it stands to get this much more of its need than one that waits.
 # Turns shorten towards the end of a stay, which saves pauses and still ends fairly.
 LEAST_LEAD, MOST_LEAD, LEAD_OF_COMING = 0.05, 0.3, 0.5
+# A share of a guessed need is too rough to be worth the shortest turns.
+LEAST_GUESSED_LEAD = 0.1
 # A guessed departure is counted on for this long.
 GUESSED_STAY_S = 7200
 
@@ -37,7 +39,8 @@ def queued(
         need_kwh = np.maximum(columns.need_kwh[members], DONE_KWH)
         coming = _coming_kwh(columns, now_s, members, turn_a) / need_kwh
         expected = 1 - columns.remaining_kwh[members] / need_kwh + coming
-        lead = np.clip(LEAD_OF_COMING * coming, LEAST_LEAD, MOST_LEAD)
+        least_lead = np.where(columns.stated[members], LEAST_LEAD, LEAST_GUESSED_LEAD)
+        lead = np.clip(LEAD_OF_COMING * coming, least_lead, MOST_LEAD)
         kept = running * np.where(columns.unpausable[members], 1, lead)
         standing = np.where(turns, expected - kept, 0)
         bids = bids._replace(running=running | (turns & ~resting & (expected < 1)))
