@@ -103,6 +103,14 @@ def test_large_batteries_that_share_a_supply_reach_their_state_of_charge(count):
     assert shares(scenario, replay(scenario, "stated").delivery).min() >= 0.99
 
 
+@pytest.mark.parametrize("after_s", [0, 200, 400])
+def test_a_trial_on_the_evening_peak_ends_once_it_has_shown_the_cars_power(after_s):
+    scenario = night(park(1, 55), [car(0, 12, 28, after_s)])
+    kw = replay(scenario, "told").delivery.charging[0]
+    assert 0 < stored_kwh(kw[:4]) < 7.36 * 2.5 / 60
+    assert stored_kwh(kw) == pytest.approx(28, abs=0.1)
+
+
 def test_charging_now_takes_all_the_room_but_what_a_neighbour_needs():
     hurried = car(0, 10, 40)._replace(stated=Statement(mode="now"))
     neighbour = car(1, 4, 10)._replace(stated=Statement(EVENING_S + 4 * 3600, 10))

@@ -3,7 +3,7 @@
 import math
 
 from gateway.core.model.charger import Connector
-from gateway.core.model.parts import Need, Pace
+from gateway.core.model.parts import Need, Pace, Urgency
 from gateway.core.model.power import SURE_A, phases_of
 from gateway.core.model.schedule import HANDOVER_S, NEVER, START_S
 from gateway.core.model.session import Rest, Session
@@ -60,7 +60,9 @@ def check_draw(site: Site, connector: Connector, session: Session, now_s: float)
     if amps > connector.car.proven_a and (settled or amps >= offered_a - TOP_ERROR_A):
         connector.car.proven_a = amps
         if connector.target.pace is Pace.TRIAL:
+            # It may be running on the evening peak, so it ends without the usual wait.
             site.touch(connector)
+            site.hasten(connector, Urgency.PROMPT)
     draws_a = session.draws_a
     if draws_a and amps >= draws_a + 1:
         draws_a = None
