@@ -23,7 +23,7 @@ MOST_SPREADS = 1e4
 # Where an objective is nearly the same in all slots, shifting a kWh is worth this share of it.
 FLAT_SHARE = 0.05
 FUEL_SHARE = 0.25
-HALF, SERVED_STAKE, EMPTY_STAKE, MOST_STAKE = 0.45, 0.5, 1.5, 8.0
+HALF, SERVED_STAKE, EMPTY_STAKE, MOST_STAKE = 0.45, 0.5, 1.2, 8.0
 DELAY_SPREADS = 2.0
 GONE_CHANCE = 0.25
 
