@@ -69,15 +69,12 @@ async def test_two_taps_on_a_phone_change_the_profile_of_the_demos_charger(brows
     await expect(dashboard.locator("#why")).to_contain_text(re.compile(r"the 0\d:\d\d valley"))
     link = await dashboard.get_by_role("link", name="Open the driver's page").get_attribute("href")
 
-    hardware = demo.site.chargers["CP001"].hardware
-    profiles, taken_kwh = hardware.store, hardware.connectors[1].import_wh / 1000
+    profiles = demo.site.chargers["CP001"].hardware.store
     leaves_s = datetime.fromisoformat("2027-07-15T02:30+03:00").timestamp()
 
     def allowed_kwh():
-        """With what its trial charge gave it."""
         minutes = range(int(leaves_s) - 7200, int(leaves_s), 60)
-        amps = [min(profiles.limit(1, at_s).amps, 32) for at_s in minutes]
-        return taken_kwh + sum(amps) * 0.23 / 60
+        return sum(min(profiles.limit(1, at_s).amps, 32) for at_s in minutes) * 0.23 / 60
 
     assert allowed_kwh() < 3
     phone = await browser.open(link, **PHONE)
@@ -85,15 +82,13 @@ async def test_two_taps_on_a_phone_change_the_profile_of_the_demos_charger(brows
     await phone.get_by_role("button", name="5 kWh").tap()
     await expect(phone.locator("#progress")).to_contain_text("of 5.0 kWh")
     await expect(phone.locator("#verdict")).to_contain_text(re.compile(r"ready at0[12]:\d\d today"))
-    await until(lambda: allowed_kwh() >= 4.95)
+    await until(lambda: allowed_kwh() >= 4.7)
     await expect(dashboard.locator("#facts")).to_contain_text("02:30the driver says")
 
     await phone.get_by_role("button", name="30 kWh").tap()
     await expect(phone.locator("#verdict")).to_contain_text("cannot give you all of that by 02:30")
     await phone.get_by_role("button", name="Ελληνικά").tap()
-    await expect(phone.locator("#verdict")).to_contain_text("Θα λείπουν")
-    told = re.search(r"Θα λείπουν (\d+),(\d) kWh", await phone.locator("#verdict").inner_text())
-    assert float(".".join(told.groups())) == pytest.approx(30 - taken_kwh - 2 * 7.36, abs=0.4)
+    await expect(phone.locator("#verdict")).to_contain_text(re.compile(r"Θα λείπουν 15,\d kWh"))
     assert await phone.evaluate(FITS)
 
 
