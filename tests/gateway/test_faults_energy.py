@@ -6,8 +6,8 @@ import pytest
 
 from gateway.ocpp.frames import MAX_FRAME_BYTES
 from tests.gateway.peer import iso, until
+from tests.gateway.scenes import EVENING, booted
 from tests.gateway.test_faults_overloads import THREE, loaded
-from tests.gateway.test_faults_profiles import EVENING, booted
 
 REGISTER = "Energy.Active.Import.Register"
 

@@ -1,4 +1,4 @@
-"""Field faults of configuration, charging profiles and cars."""
+"""Field faults of charging profiles."""
 
 from datetime import datetime
 
@@ -8,17 +8,9 @@ from gateway.core.model.events import Order
 from gateway.core.model.schedule import Schedule, slot_of
 from gateway.ocpp.profiles import request
 from simulators.profiles import Abilities
-from tests.gateway.peer import SILENCE, iso, obedient
+from tests.gateway.peer import iso, obedient
+from tests.gateway.scenes import EVENING, PERIODS, booted, limits
 from tests.gateway.support import NOON_S
-
-UNIT, PERIODS = "ChargingScheduleAllowedChargingRateUnit", "ChargingScheduleMaxPeriods"
-THREE = "Energy.Active.Import.Register,Power.Active.Import,Current.Import"
-# Cheapest in the small hours, so that a car with time to spare waits for them.
-EVENING = {"max_load_kw": 1350, "typical_demand_kw": [200] * 6 + [500] * 18}
-
-
-def limits(schedule):
-    return [period["limit"] for period in schedule["chargingSchedulePeriod"]]
 
 
 def purpose_of(payload):
@@ -32,89 +24,6 @@ def mistreat(peer, purposes, status):
         if purpose_of(payload) in purposes
         else peer.usual_answer(action, payload)
     )
-
-
-async def booted(rig, peer):
-    await peer.boot()
-    await rig.wait(2)
-    return peer
-
-
-async def test_measurands_are_dropped_from_the_end_until_the_charger_agrees(rig):
-    await rig.start()
-
-    def picky(action, payload):
-        return {"status": "Rejected" if "," in payload["value"] else "RebootRequired"}
-
-    peer = await rig.charger(answers={"ChangeConfiguration": picky})
-    asked = [c["value"] for c in peer.calls("ChangeConfiguration") if "Data" in c["key"]]
-    assert asked == [THREE, THREE.rpartition(",")[0], THREE.partition(",")[0]]
-    assert "Reset" not in peer.calls()
-
-
-async def test_settings_that_are_right_already_are_not_written(rig):
-    await rig.start()
-    peer = await rig.dial()
-    peer.config |= {"MeterValuesSampledData": THREE + ",Voltage", "MeterValueSampleInterval": "60"}
-    await booted(rig, peer)
-    assert peer.calls("ChangeConfiguration") == []
-
-
-async def test_a_step_that_twice_cost_the_link_is_skipped(rig):
-    await rig.start()
-    asked = []
-    for _ in range(3):
-        peer = await rig.dial()
-        peer.answers["GetConfiguration"] = lambda action, payload, peer=peer: (
-            SILENCE
-            if "MeterValuesSampledData" in payload["key"]
-            else peer.usual_answer(action, payload)
-        )
-        await booted(rig, peer)
-        asked.append(
-            any("MeterValuesSampledData" in c["key"] for c in peer.calls("GetConfiguration"))
-        )
-        await peer.close()
-    assert asked == [True, True, False]
-
-
-@pytest.mark.parametrize("value", [" W", "Power", '"power"'])
-async def test_a_misspelt_watts_only_report_is_understood(rig, value):
-    await rig.start()
-    report = {"configurationKey": [{"key": UNIT.lower(), "readonly": True, "value": value}]}
-    peer = await rig.charger(answers={"GetConfiguration": report})
-    await rig.command("limit/set", ev_kw=3.7)
-    await peer.start(mode="now")
-    assert peer.schedule()["chargingRateUnit"] == "W"
-    assert peer.schedule()["chargingSchedulePeriod"][0] == {
-        "startPeriod": 0,
-        "limit": 3680,
-        "numberPhases": 1,
-    }
-
-
-async def test_unknown_abilities_mean_amps_level_0_and_one_period(rig):
-    await rig.start()
-    peer = await rig.charger(answers={"GetConfiguration": {}})
-    await rig.command("limit/set", ev_kw=3.7)
-    await peer.start(mode="now")
-    assert (peer.schedule()["chargingRateUnit"], limits(peer.schedule())) == ("A", [16])
-    assert {profile["stackLevel"] for profile in peer.sent_profiles()} == {0}
-
-
-async def test_a_charger_that_hides_that_it_takes_only_watts_is_found_out(rig):
-    await rig.start()
-    peer = await rig.charger(abilities=Abilities(units=("W",)), answers={"GetConfiguration": {}})
-    await rig.wait(15)
-    await peer.start(mode="now")
-    assert (peer.limit_a, peer.schedule()["chargingRateUnit"]) == (32, "W")
-
-
-async def test_the_safety_profile_comes_before_anything_optional(rig):
-    await rig.start()
-    peer = await rig.charger()
-    assert peer.calls()[:3] == ["GetConfiguration", "ClearChargingProfile", "SetChargingProfile"]
-    assert "ChangeAvailability" not in peer.calls()
 
 
 async def test_limits_are_whole_numbers_with_their_phases_and_no_minimum_rate(rig):
@@ -355,97 +264,3 @@ async def test_increases_come_a_minute_apart_and_cuts_at_once(rig):
     assert peer.limit_a == 20
     await rig.command("limit/set", ev_kw=4.5)
     assert peer.limit_a == 19
-
-
-@pytest.mark.parametrize(("min_a", "cap_kw", "amps"), [(6, 1.0, 0), (8, 1.6, 0), (8, 1.84, 8)])
-async def test_a_car_gets_nothing_or_at_least_its_minimum(rig, min_a, cap_kw, amps):
-    await rig.start(chargers=[{"id": "CP1", "min_a": min_a}])
-    peer = await rig.charger()
-    await rig.command("limit/set", ev_kw=cap_kw)
-    await peer.start(mode="now")
-    assert peer.limit_a == amps
-
-
-async def test_a_sleeping_car_gets_one_wake_up_then_an_alarm_and_only_then_loses_its_share(rig):
-    await rig.crowded()
-    sleeper, other = await rig.charger("CP1"), await rig.charger("CP2")
-    sleeper.draws, other.draws = lambda _: 0, obedient
-    await sleeper.start(mode="now", energy_kwh=30)
-    await other.start(mode="now", energy_kwh=30)
-    seen = []
-    for _ in range(80):
-        await rig.wait(10, 10)
-        assert sleeper.limit_a + other.limit_a <= 32
-        seen.append(sleeper.limit_a > 0)
-    assert [on for n, on in enumerate(seen) if n == 0 or on != seen[n - 1]] == [
-        True,
-        False,
-        True,
-        False,
-    ]
-    assert ("asleep", "CP1/1") in rig.alarms()
-    assert other.limit_a == 32
-
-
-async def test_a_car_that_must_never_pause_keeps_its_least_current(rig):
-    await rig.start(island=EVENING, chargers=[{"id": "CP1", "quirks": {"never_pause": True}}])
-    peer = await rig.charger()
-    await peer.start(hours=19, energy_kwh=12)
-    assert peer.limit_a == 6
-
-
-NEEDS = {
-    "requestedEnergyTransfer": "AC_single_phase",
-    "departureTime": "2026-01-10T18:00:00Z",
-    "acChargingParameters": {
-        "energyAmount": 20000,
-        "evMinCurrent": 6,
-        "evMaxCurrent": 32,
-        "evMaxVoltage": 230,
-    },
-}
-
-
-async def test_a_cars_needs_get_a_profile_that_meets_them_even_after_refusals(rig):
-    await rig.start()
-    peer = await rig.charger(protocol="2.0.1")
-    peer.answers["SetChargingProfile"] = lambda action, payload: (
-        {"status": "Rejected"}
-        if "transactionId" in payload["chargingProfile"]
-        else peer.usual_answer(action, payload)
-    )
-    await peer.start()
-    await rig.wait(10)
-    del peer.answers["SetChargingProfile"]
-    reply = await peer.call(
-        "NotifyEVChargingNeeds", evseId=1, maxScheduleTuples=12, chargingNeeds=NEEDS
-    )
-    assert reply == {"status": "Accepted"}
-    await rig.wait(2)
-    assert peer.sent_profiles("TxProfile")[-1]["transactionId"] == peer.transaction
-    assert "startSchedule" in peer.schedule()
-    assert len(limits(peer.schedule())) <= 12
-    times_s = range(int(rig.now), int(NOON_S + 6 * 3600), 10)
-    assert sum(peer.profiles.limit(1, at_s).amps for at_s in times_s) * 230 / 360 >= 20000
-    session = rig.state()["session"]
-    assert (session["target_kwh"], session["target_source"]) == (20, "car")
-
-
-@pytest.mark.parametrize(("amps", "verdict"), [(10, "Accepted"), (11, "Rejected")])
-async def test_a_cars_own_schedule_is_accepted_only_if_it_fits(rig, amps, verdict):
-    await rig.start()
-    peer = await rig.charger(protocol="2.0.1")
-    await rig.command("limit/set", ev_kw=2.3)
-    await peer.start(mode="now", energy_kwh=30)
-    sent = len(peer.sent_profiles())
-    periods = [{"startPeriod": 0, "limit": amps * 230}]
-    schedule = {
-        "id": 1,
-        "chargingRateUnit": "W",
-        "duration": 3600,
-        "chargingSchedulePeriod": periods,
-    }
-    reply = await peer.call(
-        "NotifyEVChargingSchedule", evseId=1, timeBase=iso(rig.now), chargingSchedule=schedule
-    )
-    assert (reply["status"], len(peer.sent_profiles()) - sent) == (verdict, verdict == "Rejected")

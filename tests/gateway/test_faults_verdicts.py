@@ -9,7 +9,7 @@ from simulators.car import Car
 from simulators.charger import Charger, ChargerSpec, Fault
 from simulators.profiles import Abilities
 from tests.gateway.peer import iso, obedient, until
-from tests.gateway.test_faults_profiles import EVENING, NEEDS, booted
+from tests.gateway.scenes import EVENING, NEEDS, booted
 from tests.gateway.test_v2g import PEAK, plug_in
 
 

@@ -1,29 +1,11 @@
-"""Chargers and hosts that misbehave for long: nothing may loop, stick or spread to a neighbour."""
-
-import asyncio
-import time
+"""Chargers that misbehave for long: nothing may loop, stick or spread to a neighbour."""
 
 import pytest
 
-from gateway.common.clock import WallClock
 from readers.errors import InputError
 from tests.core.support import build_world
 from tests.gateway.peer import iso, obedient
-
-SCP = "SetChargingProfile"
-
-
-async def pair(rig, limit_kw=7.36, protocol="1.6", **settings):
-    await rig.crowded(limit_kw=limit_kw, **settings)
-    rig.aps_kw = 400
-    one, two = await rig.charger("CP1", protocol), await rig.charger("CP2")
-    await rig.wait(150, 50)
-    return one, two
-
-
-async def charge(peer, metered=True):
-    peer.draws = obedient if metered else None
-    await peer.start(mode="now", energy_kwh=200)
+from tests.gateway.scenes import SCP, charge, pair
 
 
 async def test_a_charger_that_refuses_everything_is_left_in_peace(rig):
@@ -115,31 +97,6 @@ async def test_one_wild_power_does_not_cut_the_island(rig):
     assert (two.limit_a, rig.site.demand_kw < 1000) == (32, True), rig.site.demand_kw
 
 
-async def test_a_cut_leaves_after_the_host_clock_steps_back(rig):
-    one, _ = await pair(rig, 55)
-    await charge(one)
-    await rig.wait(90, 30)
-    rig.set_clock(-3600)
-    sent = len(one.calls(SCP))
-    await rig.measure("aps_kw", 1500)
-    await rig.measure("frequency_hz", 48.5)
-    assert len(one.calls(SCP)) > sent, rig.site.connectors[0].steerable(rig.now)
-
-
-async def test_a_forward_step_does_not_free_an_offline_chargers_share(rig):
-    one, two = await pair(rig)
-    await one.start(mode="now", energy_kwh=7)
-    await rig.wait(60, 30)
-    await one.close()
-    real_s = rig.now
-    rig.set_clock(3 * 3600)
-    await rig.settle()
-    two = await rig.charger("CP2")
-    await charge(two)
-    await rig.wait(120, 10)
-    assert one.profiles.limit(1, real_s + 125).amps + two.limit_a <= 32
-
-
 async def test_a_charger_is_not_removed_under_a_car_and_finds_its_session_when_it_returns(rig):
     one, _ = await pair(rig)
     await charge(one, metered=False)
@@ -155,16 +112,6 @@ async def test_a_charger_is_not_removed_under_a_car_and_finds_its_session_when_i
     await rig.restart()
     assert await rig.rows("SELECT end_reason, energy_kwh FROM sessions") == [("Local", 4.0)]
     assert rig.state()["session"] is None
-
-
-def test_the_wall_clock_reports_being_set_once(monkeypatch):
-    clock, steps, real = WallClock(), [], time.time
-    clock.on_step = lambda now_s, step_s: steps.append(round(step_s))
-    clock.now()
-    monkeypatch.setattr(time, "time", lambda: real() - 3600)
-    for _ in range(50):
-        clock.now()
-    assert steps == [-3600]
 
 
 async def test_a_backstop_gives_way_to_a_car_that_needs_the_room(rig):
@@ -333,23 +280,6 @@ async def test_an_unmetered_car_is_credited_with_its_charge(rig):
     assert kwh < 12 and not rig.alarms(), (kwh, rig.alarms(), rig.state())
 
 
-async def test_meters_and_cuts_recover_after_the_host_clock_steps_back(rig):
-    one, _ = await pair(rig, 55)
-    await rig.wait(4000, 60)
-    await charge(one)
-    await rig.wait(90, 30)
-    await one.meter(amps=32)
-    await rig.measure("aps_kw", 1500)
-    assert one.limit_a == 0
-    rig.set_clock(-3600)
-    one._metered_s = one._beat_s = rig.now
-    await rig.wait(1800, 30)
-    assert (rig.state()["power_kw"], rig.state()["limit_a"], rig.alarms()) == (7.36, 32, set()), (
-        rig.state(),
-        rig.alarms(),
-    )
-
-
 async def test_a_retained_capacity_does_not_lift_a_trip(rig):
     await rig.start()
     await rig.measure("running_kw", 0)
@@ -404,13 +334,3 @@ def test_a_default_does_not_overtake_the_clearing():
     world.settle()
     held_a = min(world.chargers["A"].hardware.store.limit(2, now_s).amps, 32)
     assert held_a == gateway.control.view.connector("A", 2).limit_a
-
-
-async def test_a_failure_in_the_timekeeping_ends_the_daemon(rig, monkeypatch):
-    await rig.start()
-    daemon, rig.daemon = rig.daemon, None
-    monkeypatch.setattr(daemon.heartbeat, "tick", lambda _: 1 / 0)
-    rig.clock.advance(2)
-    with pytest.raises(ZeroDivisionError):
-        await asyncio.wait_for(daemon.loop.crashed, 10)
-    await daemon.__aexit__()

@@ -65,8 +65,8 @@ class Snapshot:
     def paces(self) -> list[Pace]:
         due = trials.due(self.cars, self.bounds, self.taken_s).tolist()
         paces = [
-            Pace.AT_ONCE if car.at_once else Pace.TRIAL if tried else Pace.PLANNED
-            for car, tried in zip(self.cars, due, strict=True)
+            Pace.AT_ONCE if car.at_once else Pace.TRIAL if is_due else Pace.PLANNED
+            for car, is_due in zip(self.cars, due, strict=True)
         ]
         for found in self._scarcities:
             for place in found.pressed.tolist():
